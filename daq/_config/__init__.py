@@ -1,0 +1,1 @@
+"""Station and budget files: their keys, and how they become settings."""

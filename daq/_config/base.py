@@ -1,0 +1,136 @@
+"""What all sections of a config share: strict keys, values with units, and readable refusals."""
+
+import difflib
+import types
+import typing
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+)
+from pydantic_core import ErrorDetails
+
+from daq._errors import InputError
+from estimators._units import parse_quantity, parse_unit
+
+MAX_PROBLEMS_SHOWN = 20
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Section(BaseModel):
+    """A table of a config file. Unknown keys, NaN and infinity are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def in_unit(unit: str) -> BeforeValidator:
+    """Lets a float field take a number in `unit`, or a text with a unit of its own."""
+
+    def parse(value: object) -> object:
+        if isinstance(value, bool):
+            raise ValueError(f"expected a number, not {str(value).lower()}")
+        return parse_quantity(value, unit, difference=True) if isinstance(value, str) else value
+
+    return BeforeValidator(parse)
+
+
+def _known_unit(text: str) -> str:
+    parse_unit(text)
+    return text.strip()
+
+
+def _beside_file(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    return folder / path.expanduser()
+
+
+Hertz = Annotated[float, in_unit("Hz")]
+Seconds = Annotated[float, in_unit("s")]
+Share = Annotated[float, in_unit("")]
+UnitName = Annotated[str, AfterValidator(_known_unit)]
+FilePath = Annotated[Path, AfterValidator(_beside_file)]
+
+
+class ConfigError(InputError):
+    """Every problem found in one file, each as "dotted.key: what is wrong"."""
+
+    def __init__(self, origin: object, problems: Sequence[str]) -> None:
+        self.problems = list(problems)
+        lines = self.problems[:MAX_PROBLEMS_SHOWN]
+        if len(problems) > len(lines):
+            lines.append(f"and {len(problems) - len(lines)} more")
+        separator = " " if len(lines) == 1 else "\n  "
+        super().__init__(separator.join([f"{origin}:", *lines]))
+
+
+def validate(
+    model: type[M], data: object, origin: object, place: str = "", /, **context: object
+) -> M:
+    """`data` as a `model`, or a `ConfigError` that names `origin` and each wrong key.
+
+    `place` is the dotted key at which `data` sits. `folder=` in the context anchors paths.
+    """
+    try:
+        return model.model_validate(data, context=context)
+    except ValidationError as error:
+        found = (_describe(model, details, place) for details in error.errors())
+        raise ConfigError(origin, list(dict.fromkeys(found))) from None
+
+
+def suggest(word: str, choices: Sequence[str]) -> str:
+    """The nearest of `choices` as a question, or all of them if none is near."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word[:100].lower(), by_lower, n=1)
+    if near:
+        return f"did you mean {by_lower[near[0]]!r}?"
+    return "allowed: " + (", ".join(choices) or "none")
+
+
+def _describe(model: type[BaseModel], details: ErrorDetails, place: str) -> str:
+    location = [str(step) for step in details["loc"] if step != "[key]"]
+    key = ".".join(filter(None, [place, *location])) or "the file"
+    if details["type"] == "extra_forbidden":
+        known = [name for owner in _models_at(model, details["loc"][:-1]) for name in _keys(owner)]
+        return f"{key}: unknown key; {suggest(location[-1], known)}"
+    if details["type"] == "missing":
+        return f"{key}: is required"
+    if details["type"] == "value_error":
+        return f"{key}: {details['msg'].removeprefix('Value error, ')}"
+    message = details["msg"].replace("Input should", "should")
+    if details["type"] in ("model_type", "dict_type"):
+        message = "should be a table"
+    if any(word in key.lower() for word in ("password", "token", "forward_to")):
+        return f"{key}: {message}"
+    return f"{key}: {message}, not {repr(details['input'])[:60]}"
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _models_at(annotation: Any, location: Sequence[int | str]) -> Iterator[type[BaseModel]]:
+    """The models that may describe the table at `location`."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        yield from _models_at(arguments[0], location)
+    elif origin in (typing.Union, types.UnionType):
+        for member in arguments:
+            yield from _models_at(member, location)
+    elif origin is not None and arguments and location:
+        element = arguments[-1] if arguments[-1] is not Ellipsis else arguments[0]
+        yield from _models_at(element, location[1:])
+    elif origin is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        if not location:
+            yield annotation
+        elif field := dict(zip(_keys(annotation), annotation.model_fields.values(), strict=True)).get(
+            str(location[0])
+        ):
+            yield from _models_at(field.annotation, location[1:])

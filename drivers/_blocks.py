@@ -1,0 +1,56 @@
+"""What a driver yields."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, slots=True)
+class Trace:
+    """One input's samples, in `unit` where the instrument states one. Invalid samples are NaN.
+
+    `flags` may hold "clipped", "holes", "overload" and "stale". `resolution` is the step of the
+    converter and `full_scale` its span, where they are known.
+    """
+
+    samples: NDArray[np.float64]
+    unit: str | None = None
+    flags: frozenset[str] = frozenset()
+    resolution: float | None = None
+    full_scale: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Evenly spaced samples of one or more inputs on one time base.
+
+    `time_ns` is the first sample's time in nanoseconds since the Unix epoch. A triggered capture
+    has no `index`. In a continuous stream `index` is the first sample's position, and a block
+    continues the one before it only if the positions adjoin and no `Gap` came between.
+    `jitter_s` is the standard deviation of the true sampling instants about the even grid.
+    """
+
+    time_ns: int
+    sample_rate_hz: float
+    traces: Mapping[int, Trace]
+    index: int | None = None
+    jitter_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    """A span in which samples were not taken or did not arrive; `samples` counts them if known."""
+
+    start_ns: int
+    end_ns: int
+    reason: str
+    samples: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """Something worth recording that stops nothing, such as an entry of the error queue."""
+
+    message: str

@@ -1,0 +1,97 @@
+"""A value with its uncertainty budget, kept in a form that preserves correlation.
+
+Every error is a weighted sum of named, independent variates of unit variance. The weights are
+"loadings". Two quantities are correlated exactly as far as they load on the same variates, and so
+are two sources of one quantity.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+DEFAULT_COVERAGE = 0.95
+
+# Standard uncertainty of each bounded distribution, per unit of half-width.
+U_PER_HALF_WIDTH = {"uniform": 3**-0.5, "triangular": 6**-0.5, "arcsine": 2**-0.5}
+
+
+@dataclass(frozen=True, slots=True)
+class Component:
+    """What one source contributes to one quantity, in the quantity's unit."""
+
+    loadings: Mapping[str, float]
+    dynamic: bool
+    dof: float = math.inf
+    distribution: str = "normal"
+
+    @property
+    def u(self) -> float:
+        return math.hypot(*self.loadings.values())
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    """An estimate, its standard and expanded uncertainty, and where they come from.
+
+    `dof` is `math.inf` when every source is known exactly. `budget` gives each source's standard
+    uncertainty; the squares add up to `u`² unless sources are correlated.
+    """
+
+    value: float
+    u: float
+    u_dynamic: float
+    u_static: float
+    dof: float
+    k: float
+    coverage: float
+    expanded_u: float
+    budget: Mapping[str, float]
+    _components: Mapping[str, Component] = field(default_factory=dict, repr=False)
+
+
+def combine(
+    value: float, components: Mapping[str, Component], coverage: float = DEFAULT_COVERAGE
+) -> Quantity:
+    """Combine components by the law of propagation, and expand with Student's t."""
+    budget = {name: part.u for name, part in components.items()}
+    dynamic: dict[str, float] = {}
+    static: dict[str, float] = {}
+    for part in components.values():
+        side = dynamic if part.dynamic else static
+        for variate, loading in part.loadings.items():
+            side[variate] = side.get(variate, 0.0) + loading
+    u_dynamic = math.hypot(*dynamic.values())
+    u_static = math.hypot(*static.values())
+    for variate, loading in static.items():
+        dynamic[variate] = dynamic.get(variate, 0.0) + loading
+    u = math.hypot(*dynamic.values())
+    dof = effective_dof(u, [(budget[name], part.dof) for name, part in components.items()])
+    k = coverage_factor(dof, coverage)
+    return Quantity(value, u, u_dynamic, u_static, dof, k, coverage, k * u, budget, components)
+
+
+def effective_dof(u: float, parts: Iterable[tuple[float, float]]) -> float:
+    """Welch–Satterthwaite for (contribution, dof) pairs, rounded down, at least 1.
+
+    Correlation can make `u` smaller than one of its parts, and the formula then falls below the
+    least dof of any part, which it never does for independent ones. It is held at that least dof.
+    """
+    finite = [(part, dof) for part, dof in parts if part > 0 and math.isfinite(dof)]
+    if u == 0 or not finite:
+        return math.inf
+    inverse = sum((part / u) ** 4 / dof for part, dof in finite)
+    if inverse < 1e-12:
+        return math.inf
+    dof = max(1 / inverse, min(dof for _, dof in finite))
+    # The margin keeps an exact integer from being rounded down by floating-point error.
+    return float(max(1, math.floor(dof * (1 + 1e-12))))
+
+
+@lru_cache(maxsize=4096)
+def coverage_factor(dof: float, coverage: float) -> float:
+    """The two-sided quantile of Student's t; of the normal distribution for infinite `dof`."""
+    from scipy import special
+
+    level = (1 + coverage) / 2
+    return float(special.ndtri(level) if math.isinf(dof) else special.stdtrit(dof, level))

@@ -1,0 +1,1 @@
+"""Frequency responses: tables, models and chains, and how to measure and fit them."""

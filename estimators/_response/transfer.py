@@ -1,0 +1,61 @@
+"""What a reconstruction needs to know of a response, whatever form it was given in.
+
+Errors are errors of ln H: the real part is a relative amplitude error, the imaginary part a phase
+error in radians.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from estimators._arrays import Complexes, Floats
+
+
+@dataclass(frozen=True, slots=True)
+class KnotErrors:
+    """Errors that are independent from one calibration point ("knot") to the next.
+
+    They are interpolated linearly between knots and held beyond the first and last.
+    """
+
+    frequency_hz: Floats
+    variance_amplitude: Floats
+    variance_phase: Floats
+    covariance: Floats
+
+
+# One standard deviation of an error that acts on all frequencies at once, at given frequencies.
+Mode = Callable[[Floats], Complexes]
+
+
+@dataclass(frozen=True, slots=True)
+class LinkErrors:
+    """The errors of one link of a measuring chain. Knots and modes are mutually independent.
+
+    `source` names the link in a budget. `common_amplitude` is the index of the mode with which a
+    recorder's gain may be declared correlated.
+    """
+
+    source: str
+    knots: KnotErrors | None
+    modes: Sequence[Mode]
+    common_amplitude: int | None = None
+
+
+class Transfer(Protocol):
+    """A frequency response H(f) with its uncertainty: output per unit of input."""
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """Where H is known. Infinite at the top for a model that is valid everywhere."""
+
+    def evaluate(self, frequency_hz: Floats) -> Complexes:
+        """H at ascending frequencies from 0 up. Real at 0 Hz, and zero there if AC-coupled."""
+
+    def errors(self) -> Sequence[LinkErrors]:
+        """The linearised errors of each link."""
+
+    def draw(self, rng: np.random.Generator, frequency_hz: Floats) -> Complexes:
+        """One H drawn from the calibration's distribution, without linearising."""

@@ -1,0 +1,29 @@
+"""Fixtures for the whole suite."""
+
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of third-party measurements, which cannot be distributed with the project."""
+    folder = Path(os.environ.get("DAQ_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        reason = "the third-party measurements are absent; set DAQ_TEST_DATA to their folder"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return folder.resolve()

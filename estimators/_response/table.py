@@ -1,0 +1,197 @@
+"""A response given as a calibration table."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from estimators._arrays import Complexes, Floats
+from estimators._errors import EstimationError
+from estimators._response import points, table_errors
+from estimators._response.minimum_phase import MinimumPhase, minimum_phase
+from estimators._response.transfer import KnotErrors, LinkErrors
+
+DEFAULT_CORRELATION = 0.5
+
+
+class Response:
+    """A frequency response H = A·exp(iφ) from a calibration table, with its uncertainty.
+
+    `amplitude` is output per unit of input, and a lag is a negative phase. Uncertainties are
+    standard ones (k = 1), absolute, one for each frequency or one for all; 0 declares a column
+    exact. Between points ln A and φ are linear in frequency, and beyond the ends they are held. An
+    amplitude of zero at 0 Hz marks an AC-coupled sensor.
+
+    `correlation` is the share of variance that is common to all frequencies. `covariance` replaces
+    it and both uncertainties: the matrix of (amplitudes…, phases…), or of the amplitudes alone
+    under minimum phase. `covariance_amplitude_phase` ties the two errors at each frequency.
+    `band` trims the table to (low, high) in Hz. `phase="minimum"` derives the phase from the
+    amplitude, which is also what happens where no phase is given.
+    """
+
+    def __init__(
+        self,
+        frequency_hz: ArrayLike,
+        amplitude: ArrayLike,
+        phase_rad: ArrayLike | None = None,
+        u_amplitude: ArrayLike | None = None,
+        u_phase_rad: ArrayLike | None = None,
+        correlation: float = DEFAULT_CORRELATION,
+        *,
+        covariance: ArrayLike | None = None,
+        covariance_amplitude_phase: ArrayLike | None = None,
+        band: tuple[float, float] | None = None,
+        phase: Literal["measured", "minimum"] | None = None,
+    ) -> None:
+        if not 0 <= correlation <= 1:
+            raise EstimationError(f"correlation must be from 0 to 1, not {correlation}")
+        rows = _Rows(frequency_hz, amplitude, band)
+        self._frequency_hz = rows.frequency_hz
+        self._log_amplitude = np.log(rows.amplitude)
+        self._corner_hz = (
+            points.coupling_corner_hz(rows.frequency_hz, rows.amplitude) if rows.blocks_dc else None
+        )
+        minimum = None
+        if _is_measured(phase, phase_rad is not None):
+            self._phase_rad = points.unwrapped(rows.frequency_hz, rows.take("phase_rad", phase_rad))
+            self._polarity = points.polarity(rows.frequency_hz, self._phase_rad)
+        else:
+            minimum = minimum_phase(rows.frequency_hz, self._log_amplitude)
+            self._phase_rad, self._polarity = minimum.phase_rad, 1.0
+
+        if covariance is not None:
+            self._errors = table_errors.with_covariance(rows.relative(covariance, minimum), minimum)
+            return
+        u_relative = rows.uncertainty("u_amplitude", u_amplitude) / rows.amplitude
+        if minimum:
+            self._errors = table_errors.with_minimum_phase(u_relative, correlation, minimum)
+            return
+        u_rad = rows.believable(rows.uncertainty("u_phase_rad", u_phase_rad))
+        tie = rows.tie(covariance_amplitude_phase, u_relative * u_rad)
+        self._errors = table_errors.with_common_share(u_relative, u_rad, tie, correlation)
+
+    def __repr__(self) -> str:
+        low, high = self.band_hz
+        return f"<Response of {self._frequency_hz.size} points from {low:g} to {high:g} Hz>"
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        """The lowest and highest calibrated frequency."""
+        return float(self._frequency_hz[0]), float(self._frequency_hz[-1])
+
+    def evaluate(self, frequency_hz: Floats) -> Complexes:
+        """The complex response at the given frequencies."""
+        return self._interpolated(self._log_amplitude + 1j * self._phase_rad, frequency_hz)
+
+    def errors(self) -> Sequence[LinkErrors]:
+        """The linearised errors, in the form that a reconstruction propagates."""
+        independent, modes = self._errors.independent, self._errors.modes.T
+        knots = KnotErrors(self._frequency_hz, *independent) if independent.any() else None
+        between = partial(_between, self._frequency_hz)
+        acting = [partial(between, mode) for mode in modes if mode.any()]
+        return [LinkErrors("response", knots, acting, 0 if modes[0].any() else None)]
+
+    def draw(self, rng: np.random.Generator, frequency_hz: Floats) -> Complexes:
+        """One response that the calibration allows. ln A is normal, so A stays positive."""
+        log_h = self._log_amplitude + 1j * self._phase_rad + self._errors.draw(rng)
+        return self._interpolated(log_h, frequency_hz)
+
+    def _interpolated(self, log_h: Complexes, frequency_hz: Floats) -> Complexes:
+        frequency_hz = np.atleast_1d(np.asarray(frequency_hz, dtype=float))
+        response = np.exp(_between(self._frequency_hz, log_h, frequency_hz))
+        at_zero = frequency_hz == 0
+        if self._corner_hz is None:
+            response[at_zero] = self._polarity * math.exp(log_h[0].real)
+            return response
+        # ln A cannot be interpolated down to A = 0, so a first-order high-pass bridges the way.
+        response[at_zero] = 0
+        first_hz = self._frequency_hz[0]
+        below = (frequency_hz < first_hz) & ~at_zero
+        corner = 1j * self._corner_hz
+        response[below] *= (1 - corner / first_hz) / (1 - corner / frequency_hz[below])
+        return response
+
+
+def _between(knots_hz: Floats, values: Complexes, frequency_hz: Floats) -> Complexes:
+    return np.asarray(np.interp(frequency_hz, knots_hz, values))
+
+
+def _is_measured(phase: str | None, given: bool) -> bool:
+    if phase not in (None, "measured", "minimum"):
+        raise EstimationError(f"phase must be 'measured' or 'minimum', not {phase!r}")
+    if phase == "measured" and not given:
+        raise EstimationError("the table has no measured phase; set phase to 'minimum'")
+    return given and phase != "minimum"
+
+
+class _Rows:
+    """The rows of a table that are used, and the checked reading of its other columns."""
+
+    def __init__(
+        self, frequency_hz: ArrayLike, amplitude: ArrayLike, band: tuple[float, float] | None
+    ) -> None:
+        all_hz = points.frequencies(frequency_hz)
+        gains = points.column("amplitude", amplitude, all_hz.size)
+        self.blocks_dc = bool(all_hz[0] == 0 and gains[0] == 0)
+        self._used = points.in_band(all_hz, band)
+        self._used[0] &= not self.blocks_dc
+        self.frequency_hz, self.amplitude = all_hz[self._used], gains[self._used]
+        if self.frequency_hz.size < 2:
+            raise EstimationError(
+                f"the table runs from {all_hz[0]:g} to {all_hz[-1]:g} Hz and has fewer than 2 "
+                "usable points" + (f" in the band {band[0]:g} to {band[1]:g} Hz" if band else "")
+            )
+        self._refuse(
+            self.amplitude <= 0,
+            "amplitude",
+            self.amplitude,
+            "it must be positive (0 only at 0 Hz). An inverting sensor has a phase of π, decibels "
+            "must be declared, and a band leaves rows out",
+        )
+
+    def take(self, name: str, values: ArrayLike | None) -> Floats:
+        if values is None:
+            raise EstimationError(f"{name} is missing; give it, or 0 to declare that it is exact")
+        return points.column(name, values, self._used.size)[self._used]
+
+    def uncertainty(self, name: str, values: ArrayLike | None) -> Floats:
+        u = self.take(name, values)
+        self._refuse(u < 0, name, u, "an uncertainty cannot be negative")
+        return u
+
+    def believable(self, u_phase_rad: Floats) -> Floats:
+        rule = "above π it is not believable. Is it in degrees? If not, a band leaves the row out"
+        self._refuse(u_phase_rad > math.pi, "u_phase_rad", u_phase_rad, rule)
+        return u_phase_rad
+
+    def tie(self, covariance: ArrayLike | None, limit: Floats) -> Floats:
+        """The covariance of ln A and phase at each point."""
+        name = "covariance_amplitude_phase"
+        given = self.take(name, 0.0 if covariance is None else covariance)
+        tie = given / self.amplitude
+        self._refuse(np.abs(tie) > 1.01 * limit, name, given, "it exceeds u_amplitude·u_phase_rad")
+        return np.clip(tie, -limit, limit)
+
+    def relative(self, covariance: ArrayLike, minimum: MinimumPhase | None) -> Floats:
+        """The rows and columns of `covariance` that are used, for ln A in place of A."""
+        size = self._used.size
+        try:
+            matrix = np.array(covariance, dtype=float)
+        except (TypeError, ValueError):
+            raise EstimationError("covariance must be a square matrix of real numbers") from None
+        if matrix.shape != (2 * size, 2 * size) and not (minimum and matrix.shape == (size, size)):
+            raise EstimationError(
+                f"covariance must be {2 * size} × {2 * size} (the amplitudes, then the phases), or "
+                f"{size} × {size} under minimum phase, not of shape {matrix.shape}"
+            )
+        used, scale = np.flatnonzero(self._used), self.amplitude
+        if not minimum:
+            self.believable(np.sqrt(np.abs(np.diag(matrix)[used + size])))
+            used, scale = np.r_[used, used + size], np.r_[scale, np.ones_like(scale)]
+        return matrix[np.ix_(used, used)] / np.outer(scale, scale)
+
+    def _refuse(self, bad: NDArray[np.bool_], name: str, values: Floats, rule: str) -> None:
+        points.refuse_where(bad, name, values, self.frequency_hz, rule)

@@ -1,0 +1,101 @@
+"""The errors of ln H at a table's points, for each way of stating them.
+
+A *factor* has a row for each point and a column for each independent variate of unit variance. Its
+real part is the relative amplitude error, its imaginary part the phase error.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators._arrays import Complexes, Floats
+from estimators._response.covariance import leading, principal_axes
+from estimators._response.minimum_phase import MinimumPhase
+
+# Each mode costs a reconstruction one transform.
+MAX_MODES = 100
+
+
+@dataclass(frozen=True, slots=True)
+class TableErrors:
+    """`modes` and `independent` are what a budget uses; `draw` is exact where they approximate.
+
+    The first mode is the common amplitude error. `independent` has three rows: each point's own
+    amplitude variance, phase variance and their covariance.
+    """
+
+    modes: Complexes
+    independent: Floats
+    draw: Callable[[np.random.Generator], Complexes]
+
+
+def with_common_share(
+    u_relative: Floats, u_phase_rad: Floats, covariance: Floats, correlation: float
+) -> TableErrors:
+    """Errors of which the share `correlation` of the variance is common to all points."""
+    along = np.divide(covariance, u_relative, out=np.zeros_like(covariance), where=u_relative > 0)
+    across = np.sqrt(np.maximum(u_phase_rad**2 - along**2, 0))
+    pair = np.column_stack([u_relative + 1j * along, 1j * across])
+    common, own = math.sqrt(correlation) * pair, math.sqrt(1 - correlation) * pair
+
+    def draw(rng: np.random.Generator) -> Complexes:
+        apart = (own * rng.standard_normal(own.shape)).sum(axis=1)
+        return np.asarray(common @ rng.standard_normal(2) + apart)
+
+    return TableErrors(common, _pointwise(own), draw)
+
+
+def with_covariance(covariance: Floats, minimum: MinimumPhase | None) -> TableErrors:
+    """Errors from the covariance of (ln A…, phase…), or of ln A alone under minimum phase.
+
+    The largest principal components become modes. What is left over keeps its variance at each
+    point, but is taken as independent between points. Only the part of a component that rises above
+    the first one left out is taken from it, so common plus independent errors split exactly.
+    """
+    axes, weights = principal_axes("covariance", covariance)
+    size = len(axes) if minimum else len(axes) // 2
+    floor = weights[MAX_MODES] if weights.size > MAX_MODES else 0.0
+    excess = np.where(weights > floor * 1.001, weights - floor, 0.0)
+    largest = (axes * np.sqrt(excess))[:, excess > 0]
+    largest = leading(largest, largest[:size].mean(axis=0))
+
+    def spread(factor: Floats) -> Complexes:
+        phase = minimum.sensitivity @ factor if minimum else factor[size:]
+        return np.asarray(factor[:size] + 1j * phase)
+
+    rest = spread(axes * np.sqrt(weights - excess))
+    return _assembled(spread(largest), rest, spread(axes * np.sqrt(weights)), minimum)
+
+
+def with_minimum_phase(
+    u_relative: Floats, correlation: float, minimum: MinimumPhase
+) -> TableErrors:
+    """Amplitude errors with a common share, each with the phase error that it brings about."""
+    spread = (np.eye(u_relative.size) + 1j * minimum.sensitivity) * u_relative
+    common = math.sqrt(correlation) * spread.sum(axis=1, keepdims=True)
+    own = math.sqrt(1 - correlation) * spread
+    whole = np.hstack([common, own])
+    if u_relative.size <= MAX_MODES:
+        return _assembled(whole, own[:, :0], whole, minimum)
+    return _assembled(common, own, whole, minimum)
+
+
+def _assembled(
+    modes: Complexes, rest: Complexes, whole: Complexes, minimum: MinimumPhase | None
+) -> TableErrors:
+    independent = _pointwise(rest)
+    if not modes.shape[1]:
+        modes = np.zeros((len(modes), 1), dtype=complex)
+    if minimum:
+        modes, whole = (np.hstack([part, 1j * minimum.beyond_band_rad]) for part in (modes, whole))
+        # Tied amplitude and phase errors act only after their cause, independent ones before it
+        # too. Doubling covers the side on which they act: var(a + b) ≤ 2·(var a + var b).
+        independent *= np.array([[2.0], [2.0], [0.0]])
+    return TableErrors(modes, independent, lambda rng: whole @ rng.standard_normal(whole.shape[1]))
+
+
+def _pointwise(factor: Complexes) -> Floats:
+    parts = (factor.real**2, factor.imag**2, factor.real * factor.imag)
+    return np.array([part.sum(axis=1) for part in parts])

@@ -1,0 +1,232 @@
+"""From a channel's `response` key to a self-contained document, and from that to a response.
+
+The document is stored with every result, so its form must stay readable:
+
+    {"links": [{"name", "band", "table": {column: [...]}, "correlation", "phase"}
+               or {"name", "band", "model", "parameters": {name: [value, u]}, "correlations",
+                   "reference_hz"}],
+     "input_unit", "output_unit", "identity", "due", "notes"}
+
+A table's columns are the arguments of `Response`. Only the links of a chain have names.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daq._config.base import validate
+from daq._config.response_links import Link, ResponseConfig
+from daq._config.response_units import reconcile
+from daq._errors import InputError
+from daq._files.response import ResponseOptions, ResponseTable, read_response
+from daq._files.table import read_columns
+from daq._files.toml import read_toml
+from estimators._arrays import Floats
+from estimators._response.chain import Chain
+from estimators._response.model import Model
+from estimators._response.table import DEFAULT_CORRELATION, Response
+from estimators._response.transfer import Transfer
+
+__all__ = ["ResponseConfig", "build_response", "resolve_response"]
+
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class _Resolved:
+    origin: str
+    document: Document
+    unit: str | None
+    identity: dict[str, str]
+    due: date | None
+    notes: tuple[str, ...] = ()
+
+
+def resolve_response(
+    config: ResponseConfig,
+    *,
+    input_unit: str | None = None,
+    output_unit: str | None = None,
+    correlation: float = DEFAULT_CORRELATION,
+    band: tuple[float, float] | None = None,
+    phase: str | None = None,
+) -> Document:
+    """Read the files of `config` into a document, in `output_unit` per `input_unit`.
+
+    `input_unit` is the measurand's and `output_unit` the instrument's. Where one is None, the
+    document gives the one that the response implies, if any. `correlation` and `phase` apply to the
+    tables that do not set their own; `band` narrows every link.
+    """
+    links = [
+        _table(link, correlation, phase) if link.file else _model(link)
+        for link in _flattened(config)
+    ]
+    scaling = reconcile([link.unit for link in links], input_unit, output_unit)
+    _scale(links[0].document, scaling.factor)
+    identity, notes = dict(config.identity), list(scaling.notes)
+    for link in links:
+        name = link.document["name"] = link.document["name"] if len(links) > 1 else None
+        link.document["band"] = _narrowed(link.document["band"], band)
+        with _blaming(link.origin):
+            _build_link(link.document)
+        identity |= {f"{name}.{key}" if name else key: text for key, text in link.identity.items()}
+        notes += [f"{name}: {note}" if name else note for note in link.notes]
+    dues = [due for due in (config.due, *(link.due for link in links)) if due]
+    document = {
+        "links": [link.document for link in links],
+        "input_unit": scaling.input_unit,
+        "output_unit": scaling.output_unit,
+        "identity": identity,
+        "due": min(dues).isoformat() if dues else None,
+        "notes": notes,
+    }
+    if len(links) > 1:
+        with _blaming("response"):
+            build_response(document)
+    return document
+
+
+def build_response(document: Mapping[str, Any]) -> Transfer:
+    """The response that a stored document describes."""
+    links = document["links"]
+    if len(links) == 1:
+        return _build_link(links[0])
+    return Chain({link["name"]: _build_link(link) for link in links})
+
+
+def _build_link(link: Mapping[str, Any]) -> Transfer:
+    if "table" in link:
+        settings = {key: link[key] for key in ("correlation", "band", "phase")}
+        return Response(**link["table"], **settings)
+    settings = {key: link[key] for key in ("correlations", "band", "reference_hz")}
+    return Model(link["model"], link["parameters"], **settings)
+
+
+@contextmanager
+def _blaming(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{origin}: {error}") from None
+
+
+def _flattened(config: ResponseConfig) -> list[Link]:
+    """The links, with each TOML file replaced by the one link that it describes."""
+    if _is_toml(config):
+        config = _included(config)
+    links = [_included(link) if _is_toml(link) else link for link in config.links or [config]]
+    if any(isinstance(link, ResponseConfig) and link.links for link in links):
+        raise InputError("response: a link of a chain cannot be a chain itself; list its links")
+    if not config.links:
+        return links
+    return [
+        link.model_copy(
+            update={
+                "band": _narrowed(link.band, config.band),
+                "due": link.due or config.due,
+                "identity": link.identity or ({} if number else config.identity),
+            }
+        )
+        for number, link in enumerate(links)
+    ]
+
+
+def _is_toml(link: Link) -> bool:
+    return link.file is not None and link.file.suffix.lower() == ".toml"
+
+
+def _included(link: Link) -> ResponseConfig:
+    path = Path(link.file or "")
+    outer = link.given() - {"file"}
+    if stray := sorted(outer - {"name", "identity", "due", "band"}):
+        raise InputError(f"{path}: describes the response wholly; leave out {', '.join(stray)}")
+    inner = validate(ResponseConfig, read_toml(path), path, folder=path.parent)
+    if _is_toml(inner):
+        raise InputError(f"{path}: must hold a model or name a table, not another TOML file")
+    return inner.model_copy(update={key: getattr(link, key) for key in outer})
+
+
+def _narrowed(own: Any, outer: tuple[float, float] | None) -> list[float] | None:
+    bands = [band for band in (own, outer) if band]
+    return [max(band[0] for band in bands), min(band[1] for band in bands)] if bands else None
+
+
+def _table(link: Link, correlation: float, phase: str | None) -> _Resolved:
+    path = Path(link.file or "")
+    options = {key: getattr(link, key) for key in ResponseOptions.model_fields}
+    table = read_response(path, ResponseOptions.model_construct(**options))
+    columns = {
+        "frequency_hz": table.frequency_hz,
+        "amplitude": table.amplitude,
+        "u_amplitude": table.u_amplitude,
+        "phase_rad": table.phase_rad,
+        "u_phase_rad": table.u_phase_rad,
+        "covariance_amplitude_phase": table.covariance,
+        "covariance": _covariance(link.covariance, table) if link.covariance else None,
+    }
+    document = {
+        "name": link.name,
+        "band": link.band,
+        "table": {name: values.tolist() for name, values in columns.items() if values is not None},
+        "correlation": correlation if link.correlation is None else link.correlation,
+        "phase": link.phase or phase or ("minimum" if table.phase_rad is None else "measured"),
+    }
+    notes = list(table.notes)
+    if document["phase"] == "minimum":
+        notes.append("the phase is derived from the amplitude, assuming minimum phase")
+    identity = table.identity | link.identity
+    return _Resolved(str(path), document, table.unit, identity, link.due or table.due, tuple(notes))
+
+
+def _covariance(path: Path, table: ResponseTable) -> Floats:
+    """The matrix in `path`. Its diagonal must match the table, which catches order and units."""
+    matrix = np.column_stack(list(read_columns(path).values()))
+    phases = () if table.u_phase_rad is None else table.u_phase_rad
+    stated = np.r_[table.u_amplitude, phases][: len(matrix)]
+    if matrix.shape == (stated.size, stated.size):
+        found = np.sqrt(np.abs(np.diag(matrix)))
+        if (wrong := np.flatnonzero((stated > 0) & (np.abs(found - stated) > 0.1 * stated))).size:
+            raise InputError(
+                f"{path}: row {wrong[0] + 1} gives u = {found[wrong[0]]:.3g} where the table has "
+                f"{stated[wrong[0]]:.3g}; list the amplitudes by ascending frequency in their own "
+                "unit, then the phases in radians"
+            )
+    return matrix
+
+
+def _model(link: Link) -> _Resolved:
+    origin = f"response.{link.name}" if link.name else "response"
+    with _blaming(origin):
+        parameters = link.parameters()
+    document = {
+        "name": link.name,
+        "band": link.band,
+        "model": link.model,
+        "parameters": {name: list(pair) for name, pair in parameters.items()},
+        "correlations": [list(entry) for entry in link.correlations],
+        "reference_hz": link.reference_frequency,
+    }
+    return _Resolved(origin, document, link.gain.unit if link.gain else "", link.identity, link.due)
+
+
+def _scale(link: Document, factor: float) -> None:
+    if factor == 1:
+        return
+    if "model" in link:
+        gain = link["parameters"].get("gain", [1.0, 0.0])
+        link["parameters"]["gain"] = [factor * number for number in gain]
+        return
+    table = link["table"]
+    for name in table.keys() & {"amplitude", "u_amplitude", "covariance_amplitude_phase"}:
+        table[name] = [factor * number for number in table[name]]
+    if "covariance" in table:
+        matrix = np.array(table["covariance"])
+        rows, columns = (
+            np.where(np.arange(n) < len(table["amplitude"]), factor, 1) for n in matrix.shape
+        )
+        table["covariance"] = (matrix * np.outer(rows, columns)).tolist()

@@ -1,0 +1,94 @@
+"""Connections to SQLite and PostgreSQL, and their failures in plain words."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sqlalchemy import URL, Engine, QueuePool, create_engine, event, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from daq._errors import DaqError, InputError
+
+# So that a server which has vanished is noticed. A URL's own parameters win.
+_LIBPQ_DEFAULTS = {
+    "application_name": "dyndaq",
+    "client_encoding": "utf8",
+    "connect_timeout": "10",
+    "keepalives_idle": "30",
+    "keepalives_interval": "10",
+    "keepalives_count": "3",
+    "tcp_user_timeout": "60000",
+}
+_PUBLIC_PARAMETERS = ("host", "port", "dbname", "sslmode")
+
+
+class StoreError(DaqError):
+    """The database cannot be used just now: locked, full, unreachable or damaged."""
+
+
+def sqlite_engine(path: Path, *, writable: bool, wait_s: float) -> Engine:
+    """Writers take the lock as they begin: a transaction that has read cannot wait for it."""
+
+    def connect() -> sqlite3.Connection:
+        return sqlite3.connect(
+            f"{path.absolute().as_uri()}?mode={'rwc' if writable else 'ro'}",
+            uri=True,
+            timeout=wait_s,
+            isolation_level=None,
+            check_same_thread=False,
+            cached_statements=256,
+        )
+
+    engine = create_engine("sqlite://", creator=connect, poolclass=QueuePool, max_overflow=32)
+    begin = "BEGIN IMMEDIATE" if writable else "BEGIN"
+    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))
+    return engine
+
+
+def postgresql_url(text: str) -> URL:
+    """A `ValueError` that does not repeat `text`, which may hold a password."""
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        url = None
+    if url is None or url.drivername not in ("postgres", "postgresql", "postgresql+psycopg"):
+        raise ValueError('should be a URL such as "postgresql://daq@db.example/lab"')
+    if "@" in f"{url.host}{url.database}":
+        raise ValueError("has more than one @; write an @ in a name or password as %40")
+    return url.set(drivername="postgresql+psycopg")
+
+
+def postgresql_engine(url: URL) -> Engine:
+    try:
+        return create_engine(
+            url.set(query={**_LIBPQ_DEFAULTS, **url.query}),
+            pool_pre_ping=True,
+            hide_parameters=True,
+        )
+    except ImportError:
+        raise InputError("PostgreSQL needs a driver: pip install 'dyndaq[postgres]'") from None
+
+
+def shown(url: URL) -> str:
+    """The URL without anything secret."""
+    query = {key: value for key, value in url.query.items() if key in _PUBLIC_PARAMETERS}
+    return url.set(query=query).render_as_string(hide_password=True)
+
+
+@contextmanager
+def explained(place: object) -> Iterator[None]:
+    """Turns the database's failures into one line that names `place`, and no SQL or data."""
+    try:
+        yield
+    except (DBAPIError, sqlite3.Error) as error:
+        cause = error.orig if isinstance(error, DBAPIError) else error
+        if getattr(cause, "sqlite_errorname", "") == "SQLITE_NOTADB":
+            raise InputError(f"{place}: is not a dyndaq store, nor any SQLite database") from None
+        if isinstance(cause, sqlite3.IntegrityError | sqlite3.DataError | sqlite3.ProgrammingError):
+            raise ValueError(str(cause)) from error
+        raise StoreError(f"{place}: {first_line(cause)}") from error
+
+
+def first_line(error: BaseException | None) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__

@@ -1,0 +1,265 @@
+"""Reading a store, local or central, while it is being written."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, Self, Unpack
+
+from sqlalchemy import URL, Connection, Engine, Select, func, select
+
+from daq._errors import InputError
+from daq._records import Json, Settings
+from daq._store import tables
+from daq._store.engines import explained, postgresql_engine, postgresql_url, shown, sqlite_engine
+from daq._store.filters import Filters, among, during, following, matching
+from daq._store.format import stored_format
+from daq._store.rows import Row, StoredEvent, StoredResult, event_from, result_from
+
+PAGE_ROWS = 500
+PAGE_SAMPLES = 1_000_000
+
+
+class Channel(NamedTuple):
+    station: str
+    channel: str
+    last_seq: int
+
+
+class Reading(NamedTuple):
+    """One quantity of one result. `fields` is in the form of the public JSON."""
+
+    id: str
+    station: str
+    channel: str
+    seq: int
+    revision: int
+    time_ns: int
+    flags: tuple[str, ...]
+    settings_id: str
+    quantity: str
+    fields: Json
+
+
+class Reader:
+    """Read-only and thread-safe. Iterators hold no transaction between pages, so a slow consumer
+    does not make the write-ahead log grow. Failures are `DaqError`s."""
+
+    def __init__(self, engine: Engine, place: str) -> None:
+        self._engine = engine
+        self.place = place
+
+    @classmethod
+    def open(cls, source: Path | URL | str) -> Self:
+        """Open a SQLite file or a PostgreSQL URL."""
+        if isinstance(source, str):
+            try:
+                source = postgresql_url(source) if "://" in source else Path(source)
+            except ValueError as error:
+                raise InputError(f"the database's address {error}") from None
+        if isinstance(source, URL):
+            engine = postgresql_engine(source).execution_options(
+                isolation_level="REPEATABLE READ", postgresql_readonly=True
+            )
+            reader = cls(engine, shown(source))
+        elif source.is_file():
+            reader = cls(sqlite_engine(source, writable=False, wait_s=10), str(source))
+        else:
+            raise InputError(f"{source}: there is no store yet; `daq run` makes it")
+        try:
+            with reader.snapshot() as connection:
+                if not stored_format(connection, reader.place):
+                    raise InputError(f"{reader.place}: holds no store yet; `daq run` makes it")
+        except BaseException:
+            reader.close()
+            raise
+        return reader
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """One consistent view of the tables. Keep it short."""
+        with explained(self.place), self._engine.begin() as connection:
+            yield connection
+
+    def channels(self, *, station: str | None = None) -> list[Channel]:
+        """Every channel that ever had a result, by station and name."""
+        c = tables.channels.c
+        query = select(c.station, c.channel, c.last_seq).where(*among(c.station, station))
+        with self.snapshot() as connection:
+            return sorted(Channel(*row) for row in connection.execute(query))
+
+    def latest(self, *, station: str | None = None) -> list[StoredResult]:
+        """Each channel's newest result as measured, without its waveform."""
+        c, r = tables.channels.c, tables.results.c
+        newest = select(c.last_id).where(*among(c.station, station))
+        return self._all(select(tables.results).where(r.id.in_(newest)).order_by(r.pos), False)
+
+    def get(self, result_id: str, *, waveforms: bool = True) -> StoredResult | None:
+        """A result or a revision. Its waveform is None once retention has taken it."""
+        query = select(tables.results).where(*among(tables.results.c.id, result_id))
+        return next(iter(self._all(query, waveforms)), None)
+
+    def revisions(self, original_id: str) -> list[StoredResult]:
+        """A result's revisions, oldest first, without waveforms."""
+        r = tables.results.c
+        query = select(tables.results).where(*among(r.original_id, original_id))
+        return self._all(query.order_by(r.revision), False)
+
+    def count(self, **filters: Unpack[Filters]) -> int:
+        """How many results `results` would give."""
+        with self.snapshot() as connection:
+            wanted = matching(filters, connection.dialect.name)
+            query = select(func.count()).select_from(tables.results).where(*wanted)
+            return int(connection.execute(query).scalar_one())
+
+    def results(
+        self,
+        *,
+        limit: int | None = None,
+        newest_first: bool = False,
+        by_seq: bool = False,
+        waveforms: bool = False,
+        **filters: Unpack[Filters],
+    ) -> Iterator[StoredResult]:
+        """Results by time; or, for one channel, `by_seq`, which a step of the clock cannot upset.
+
+        Rows that arrive after the first page are left out, so the iterator always ends.
+        """
+        r = tables.results.c
+        key = r.seq if by_seq else r.time
+        query = select(tables.results).where(*matching(filters, self._engine.dialect.name))
+        with self.snapshot() as connection:
+            end = connection.scalar(select(func.max(r.pos))) or 0
+        # The sum keeps the planner from preferring the primary key to the index on `key`.
+        query = query.where(r.pos + 0 <= end)
+        last, size = None, PAGE_ROWS
+        while limit is None or limit > 0:
+            size = min(size, limit or size)
+            with self.snapshot() as connection:
+                page = following(query, key, r.pos, last, newest_first).limit(size)
+                found = connection.execute(page).all()
+                rows = within_page(found) if waveforms else found
+                stored = _assemble(connection, rows, waveforms)
+            yield from stored
+            if len(rows) == len(found) < size:
+                return
+            last, size = rows[-1], min(PAGE_ROWS, 2 * len(rows))
+            limit = None if limit is None else limit - len(rows)
+
+    def readings(
+        self,
+        *,
+        quantity: str | Sequence[str] | None = None,
+        newest_first: bool = False,
+        **filters: Unpack[Filters],
+    ) -> Iterator[Reading]:
+        """The quantities of the matching results, by time."""
+        names = [quantity] if isinstance(quantity, str) else quantity
+        for stored in self.results(newest_first=newest_first, **filters):
+            result = stored.result
+            place = (result.id, stored.station, result.channel, stored.seq, stored.revision)
+            for name, fields in result.quantities.items():
+                if not names or name in names:
+                    yield Reading(
+                        *place, result.time_ns, result.flags, result.settings_id, name, fields
+                    )
+
+    def events(
+        self,
+        *,
+        station: str | None = None,
+        source: str | Sequence[str] | None = None,
+        kind: str | Sequence[str] | None = None,
+        since_ns: int | None = None,
+        until_ns: int | None = None,
+        limit: int | None = None,
+        newest_first: bool = False,
+    ) -> Iterator[StoredEvent]:
+        """Events by time, from `since_ns` up to but not including `until_ns`."""
+        e = tables.events.c
+        query = select(tables.events).where(
+            *among(e.station, station),
+            *among(e.source, source),
+            *among(e.kind, kind),
+            *during(tables.events, since_ns, until_ns, self._engine.dialect.name),
+        )
+        last = None
+        while limit is None or limit > 0:
+            size = min(PAGE_ROWS, limit or PAGE_ROWS)
+            with self.snapshot() as connection:
+                page = following(query, e.time, e.pos, last, newest_first).limit(size)
+                rows = connection.execute(page).all()
+            yield from map(event_from, rows)
+            if len(rows) < size:
+                return
+            last, limit = rows[-1], None if limit is None else limit - size
+
+    def settings(self, settings_id: str) -> Settings | None:
+        s = tables.settings.c
+        with self.snapshot() as connection:
+            document = connection.scalar(select(s.document).where(*among(s.id, settings_id)))
+        return None if document is None else Settings(settings_id, json.loads(document))
+
+    def to_publish(self, after_pos: int) -> list[StoredResult]:
+        """The next page in order of arrival, with those waveforms that are to be published."""
+        r = tables.results.c
+        query = select(tables.results).where(r.pos > after_pos).order_by(r.pos).limit(PAGE_ROWS)
+        with self.snapshot() as connection:
+            rows = connection.execute(query).all()
+            if any(row.publish_waveform for row in rows):
+                return _assemble(connection, within_page(rows), True)
+            return _assemble(connection, rows, False)
+
+    def events_to_publish(self, after_pos: int) -> list[StoredEvent]:
+        e = tables.events.c
+        query = select(tables.events).where(e.pos > after_pos).order_by(e.pos).limit(PAGE_ROWS)
+        with self.snapshot() as connection:
+            return [event_from(row) for row in connection.execute(query)]
+
+    def _all(self, query: Select[Any], waveforms: bool) -> list[StoredResult]:
+        with self.snapshot() as connection:
+            return _assemble(connection, connection.execute(query).all(), waveforms)
+
+
+def within_page(rows: Sequence[Any]) -> Sequence[Any]:
+    """The first rows of results whose waveforms fit in memory together; at least one."""
+    samples = 0
+    for count, row in enumerate(rows, 1):
+        samples += row.samples
+        if samples >= PAGE_SAMPLES:
+            return rows[:count]
+    return rows
+
+
+def parts_of(
+    connection: Connection, ids: Sequence[str], waveforms: bool
+) -> tuple[Sequence[Row], Sequence[Row]]:
+    """The rows of quantities and of waveforms that belong to these results."""
+    q, w = tables.quantities.c, tables.waveforms.c
+    quantities = select(tables.quantities).where(q.result_id.in_(ids))
+    arrays = select(tables.waveforms).where(w.result_id.in_(ids))
+    return (
+        connection.execute(quantities.order_by(q.result_id, q.ordinal)).all(),
+        connection.execute(arrays).all() if waveforms else [],
+    )
+
+
+def _assemble(connection: Connection, rows: Sequence[Row], waveforms: bool) -> list[StoredResult]:
+    if not rows:
+        return []
+    quantity_rows, waveform_rows = parts_of(connection, [row[1] for row in rows], waveforms)
+    quantities = defaultdict(list)
+    for row in quantity_rows:
+        quantities[row[0]].append(row)
+    arrays = {row[0]: row for row in waveform_rows}
+    return [result_from(row, quantities[row[1]], arrays.get(row[1])) for row in rows]

@@ -54,3 +54,6 @@ class Notice:
     """Something worth recording that stops nothing, such as an entry of the error queue."""
 
     message: str
+
+
+Item = Block | Gap | Notice

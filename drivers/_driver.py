@@ -1,0 +1,46 @@
+"""The interface of every driver."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import ClassVar, Generic, TypeVar
+
+from drivers._blocks import Item
+from drivers._errors import StoppedError
+from drivers._settings import DriverSettings
+
+S = TypeVar("S", bound=DriverSettings)
+
+
+class Driver(ABC, Generic[S]):
+    """One instrument. All methods run on the instrument's own thread, so they may block.
+
+    `connect`, `read` and `close` are called in that order, and again on the same object after any
+    exception. `example` holds the lines of a config table, without the `driver` key.
+    """
+
+    Settings: ClassVar[type[DriverSettings]] = DriverSettings
+    example: ClassVar[str] = ""
+    # True where `read` itself yields the gap that a lost connection left.
+    _counts_outages: ClassVar[bool] = False
+
+    def __init__(self, settings: S, inputs: Sequence[int]) -> None:
+        self.settings = settings
+        self.inputs = tuple(sorted(set(inputs)))
+        self.stopping = threading.Event()
+
+    @abstractmethod
+    def connect(self) -> str:
+        """Open and set up the instrument, and return its identity."""
+
+    @abstractmethod
+    def read(self) -> Iterator[Item]:
+        """Yield blocks, gaps and notices until `stopping` is set or there is no more to read."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever `connect` took, even if it failed half way."""
+
+    def pause(self, seconds: float) -> None:
+        """Sleep, but leave `read` by an exception as soon as acquisition is to stop."""
+        if self.stopping.wait(max(seconds, 0.0)):
+            raise StoppedError

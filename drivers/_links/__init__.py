@@ -1,0 +1,1 @@
+"""Transports: plain TCP, serial ports and VISA."""

@@ -1,0 +1,1 @@
+"""What instruments that answer text commands have in common."""

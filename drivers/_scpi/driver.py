@@ -1,0 +1,173 @@
+"""The loop that all capturing SCPI instruments share."""
+
+import re
+import time
+import zlib
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from drivers._blocks import Block, Gap, Item, Notice
+from drivers._driver import Driver
+from drivers._errors import InstrumentError, RecordError
+from drivers._links.address import parse_address
+from drivers._links.link import Link
+from drivers._links.opening import open_link
+from drivers._scpi.session import Session
+from drivers._settings import Commands, DriverSettings, Duration, LinkSettings
+
+MAX_REJECTED_IN_A_ROW = 5
+_ERROR_CHECK_S = 1.0
+_MAX_ERRORS = 32
+_POLL_S = (0.001, 0.025)
+
+
+class ScpiSettings(LinkSettings):
+    """`address`, `timeout` and the other keys of every instrument that answers commands."""
+
+    setup: Commands = ()
+    interval: Duration = 0.0
+
+
+S = TypeVar("S", bound=ScpiSettings)
+
+
+class ScpiDriver(Driver[S]):
+    """A driver that only has to say how to `configure` its instrument and take one `capture`.
+
+    The base opens `self.scpi`, records the identity and the error queue, sends the user's `setup`
+    commands, flags stale records and turns a `RecordError` into a gap.
+    """
+
+    Settings: ClassVar[type[DriverSettings]] = ScpiSettings
+    # A pattern that the identity of this family's instruments holds.
+    _family: ClassVar[str] = ""
+
+    def __init__(self, settings: S, inputs: Sequence[int]) -> None:
+        super().__init__(settings, inputs)
+        self.identity = ""
+        self._link: Link | None = None
+        self._last_digest: int | None = None
+        self._errors_due = 0.0
+        self._error_query: str | None = ":SYST:ERR?"
+        self._identity_query: str | None = "*IDN?"
+        self._termination = "\n"
+
+    def configure(self) -> None:
+        """Set the instrument up, once for each connection."""
+
+    @abstractmethod
+    def capture(self) -> Block:
+        """Arm, wait for, and fetch one record of all `inputs`."""
+
+    def wait_until(self, done: Callable[[], bool]) -> int:
+        """Poll for as long as it takes, and return about when `done` became true, in epoch ns.
+
+        That is midway between the last poll that said no and the first that said yes.
+        """
+        began = not_yet = time.monotonic()
+        while True:
+            asked = time.monotonic()
+            if done():
+                return time.time_ns() - round((time.monotonic() - not_yet) / 2 * 1e9)
+            not_yet = asked
+            self.pause(min(max((asked - began) / 10, _POLL_S[0]), _POLL_S[1]))
+
+    def connect(self) -> str:
+        settings = self.settings
+        self._link = open_link(settings, self.stopping)
+        serial = parse_address(settings.address).kind == "serial"
+        self.scpi = Session(
+            self._link,
+            settings.timeout,
+            bytes_per_s=settings.baud / 12 if serial else 2e5,
+            termination=self._termination,
+        )
+        query = self._identity_query
+        self.identity = self.scpi._identify(query) if query else settings.address
+        self._set_up()
+        self._errors_due = 0.0
+        return self.identity
+
+    def _set_up(self) -> None:
+        self._send(self.settings.setup)
+        self.configure()
+
+    def _send(self, commands: Sequence[str]) -> None:
+        for command in commands:
+            if "?" in re.sub(r'"[^"]*"', "", command):
+                self.scpi.query(command)
+            else:
+                self.scpi.write(command)
+
+    def close(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            link.close()
+
+    def read(self) -> Iterator[Item]:
+        if not re.search(self._family, self.identity, re.IGNORECASE):
+            yield Notice(f"this driver was not written for {self.identity!r}")
+        rejected = 0
+        while True:
+            yield from self._error_notices()
+            began, began_ns = time.monotonic(), time.time_ns()
+            try:
+                block = self.capture()
+            except RecordError as error:
+                rejected += 1
+                if rejected == MAX_REJECTED_IN_A_ROW:
+                    raise
+                self._errors_due = 0.0
+                yield Gap(began_ns, max(began_ns, time.time_ns()), f"capture rejected: {error}")
+                self.pause(0.05)
+            else:
+                rejected = 0
+                yield self._mark_stale(block)
+            self.pause(began + self.settings.interval - time.monotonic())
+
+    def _error_notices(self) -> Iterator[Notice]:
+        if time.monotonic() >= self._errors_due:
+            yield from (Notice(f"the instrument reports {entry}") for entry in self._errors())
+            self._errors_due = time.monotonic() + _ERROR_CHECK_S
+
+    def _errors(self) -> Iterator[str]:
+        for _ in range(_MAX_ERRORS if self._error_query else 0):
+            entry = self.scpi.query_optional(self._error_query or "")
+            if entry is None or re.match(r'(?i)\+?0+(\D|$)|"?no error', entry):
+                return
+            yield entry[:300]
+
+    def _mark_stale(self, block: Block) -> Block:
+        """Noise makes records differ, so a repeat is an old record, unless it is flat."""
+        digest = 0
+        for trace in block.traces.values():
+            digest = zlib.crc32(np.ascontiguousarray(trace.samples).data, digest)
+        repeated, self._last_digest = digest == self._last_digest, digest
+        if not repeated or not any(np.ptp(trace.samples) for trace in block.traces.values()):
+            return block
+        return with_flag(block, "stale")
+
+    def _wait_at_most(self, seconds: float, done: Callable[[], bool]) -> bool:
+        deadline, met = time.monotonic() + seconds, False
+
+        def over() -> bool:
+            nonlocal met
+            late = time.monotonic() > deadline
+            met = done()
+            return met or late
+
+        self.wait_until(over)
+        return met
+
+    def _require(self, seconds: float, done: Callable[[], bool], failure: str) -> None:
+        if not self._wait_at_most(seconds, done):
+            raise InstrumentError(failure)
+
+
+def with_flag(block: Block, flag: str) -> Block:
+    traces = {n: replace(trace, flags=trace.flags | {flag}) for n, trace in block.traces.items()}
+    return replace(block, traces=traces)

@@ -1,0 +1,1 @@
+"""What instruments that send without being asked have in common."""

@@ -1,0 +1,109 @@
+"""The loop that reads an instrument which sends without being asked."""
+
+import time
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
+from pydantic import Field
+
+from drivers._blocks import Item, Trace
+from drivers._driver import Driver
+from drivers._errors import InstrumentError, StoppedError
+from drivers._links.link import Link
+from drivers._links.opening import open_link
+from drivers._settings import Count, LinkSettings, Rate, Scale
+from drivers._stream.counter import Counter
+from drivers._stream.rows import Parser, Rows
+from drivers._stream.timeline import Timeline
+
+_SMALL_READ_BYTES = 2048
+_GATHER_S = 0.01
+_ROWS_TO_WAIT = 5
+
+
+class StreamSettings(LinkSettings):
+    sample_rate: Rate
+    block: Count | None = None
+    start: str | None = Field(None, pattern=r"^[\x00-\x7f]+$")
+    scale: Scale = 1.0
+    offset: float = 0.0
+    counter_step: Count = 1
+
+    @property
+    def block_samples(self) -> int:
+        """By default a second's worth."""
+        return self.block or min(max(round(self.sample_rate), 1), 1_000_000)
+
+    def nominal_rate(self) -> tuple[float, float] | None:
+        return self.sample_rate, self.sample_rate / self.block_samples
+
+
+S = TypeVar("S", bound=StreamSettings)
+
+
+class StreamDriver(Driver[S]):
+    """Connected means that valid samples have arrived, not just that the port opened."""
+
+    _counts_outages = True
+
+    def __init__(
+        self, settings: S, inputs: Sequence[int], counter: Counter | None, per_row: int = 1
+    ) -> None:
+        super().__init__(settings, inputs)
+        self._timeline = Timeline(
+            settings.sample_rate, settings.block_samples, self._traces, counter
+        )
+        self._patience_s = max(settings.timeout, _ROWS_TO_WAIT * per_row / settings.sample_rate)
+        self._link: Link | None = None
+
+    @abstractmethod
+    def _new_parser(self) -> Parser: ...
+
+    @abstractmethod
+    def _traces(self, samples: NDArray[Any]) -> tuple[dict[int, Trace], float]:
+        """A block's traces and jitter, from values indexed by instant and input."""
+
+    def connect(self) -> str:
+        self._link = open_link(self.settings, self.stopping)
+        if self.settings.start:
+            self._link.write(self.settings.start.encode("ascii"))
+        self._arrivals = self._receive(self._link, self._new_parser())
+        self._first = next(self._arrivals)
+        return f"stream on {self.settings.address}"
+
+    def read(self) -> Iterator[Item]:
+        try:
+            yield from self._timeline.feed(*self._first)
+            for rows, arrival_s in self._arrivals:
+                yield from self._timeline.feed(rows, arrival_s)
+        except Exception:
+            yield from self._timeline.interrupt()
+            raise
+
+    def close(self) -> None:
+        link, self._link = self._link, None
+        if link is not None:
+            link.close()
+
+    def _receive(self, link: Link, parser: Parser) -> Iterator[tuple[Rows, float]]:
+        deadline, heard = time.monotonic() + self._patience_s, False
+        while True:
+            last_look = self.stopping.is_set()
+            overdue = time.monotonic() > deadline
+            data = link.receive(0.001 if last_look else 1.0)
+            arrival_s = time.monotonic()
+            heard = heard or bool(data)
+            rows = parser.feed(data) if data else None
+            if rows:
+                deadline, heard = arrival_s + self._patience_s, False
+                yield rows, arrival_s
+            elif overdue:
+                cause = parser.complaint() if heard else "the instrument is silent"
+                raise InstrumentError(f"no sample for {self._patience_s:g} s: {cause}")
+            if last_look:
+                raise StoppedError
+            # Few large reads cost less than many small ones, and noise must not take a core.
+            if data and (len(data) < _SMALL_READ_BYTES or not rows):
+                self.stopping.wait(_GATHER_S + (0 if rows else 4 * (time.monotonic() - arrival_s)))

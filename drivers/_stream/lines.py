@@ -1,0 +1,161 @@
+"""Parses lines of numbers, many at a time."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drivers._stream.rows import Rows
+
+MAX_LINE_BYTES = 1 << 15
+_SEPARATORS = b",;|\t"
+_LABEL = re.compile(rb"(?<![\w.])[A-Za-z_]\w{0,40} ?[:=]")
+# Python would read 1_0 as a number, and split at a form feed.
+_NEVER_IN_A_NUMBER = b"_\x0b\x0c"
+
+
+class LineParser:
+    """Yields the given `columns`, from 0, of each line; `mark` is that of the counter or stamp.
+
+    The layout is learnt from the first two lines in a row that fit. The first of them is dropped,
+    since the port may have been opened in the middle of it. From then on a line that does not fit
+    stands for a missing sample.
+    """
+
+    def __init__(
+        self,
+        columns: Sequence[int],
+        mark: int | None = None,
+        *,
+        separator: str | None = None,
+        decimal: str | None = None,
+        comment: str | None = None,
+    ) -> None:
+        self._columns = [*columns] if mark is None else [*columns, mark]
+        self._has_mark = mark is not None
+        self._separators = separator.encode() if separator else _SEPARATORS
+        self._decimal = decimal
+        self._comment = comment and re.compile(rb"(?m)^%s.*" % re.escape(comment.encode()))
+        self._rest = b""
+        self._latest = b""
+        self._candidate: int | None = None
+        self._width: int | None = None
+        self._missing = 0
+        self._adopt(b"")
+
+    def complaint(self) -> str:
+        seen = (self._latest or self._rest)[:40]
+        if not self._latest:
+            return f"no line ends in what arrives ({seen!r}); check baud"
+        return f"lines such as {seen!r} lack a number in column {max(self._columns) + 1} or before"
+
+    def feed(self, data: bytes) -> Rows | None:
+        text, ended, self._rest = (self._rest + data.replace(b"\r", b"\n")).rpartition(b"\n")
+        if len(self._rest) > MAX_LINE_BYTES:
+            self._rest = b"?" * 40
+        if self._comment:
+            text = self._comment.sub(b"", text)
+        if not (ended and text.strip()):
+            return None
+        self._latest = text[-200:].strip().rpartition(b"\n")[2]
+        if self._width is None:
+            text = self._learn(text)
+        return self._parse(text + b"\n", self._width) if self._width else None
+
+    def _adopt(self, line: bytes) -> None:
+        """Take separators, decimal sign and labels from `line`."""
+        comma = self._decimal == "," or (
+            self._decimal is None
+            and b"." not in line
+            and (b"," not in self._separators or bool(re.search(rb"[;|\t]\s*\S", line.strip())))
+        )
+        separators = self._separators.replace(b",", b"") if comma else self._separators
+        self._table = bytes.maketrans(
+            separators + _NEVER_IN_A_NUMBER + b"," * comma,
+            b" " * len(separators) + b"?" * len(_NEVER_IN_A_NUMBER) + b"." * comma,
+        )
+        self._marks = [bytes([sign]) for sign in separators if sign in line and sign != ord(" ")]
+        self._labelled = bool(_LABEL.search(line))
+
+    def _plain(self, text: bytes) -> bytes:
+        if self._labelled:
+            text = _LABEL.sub(b" ", text)
+        for sign in self._marks:
+            # An empty field keeps its place, so that the columns after it keep theirs.
+            while sign * 2 in text:
+                text = text.replace(sign * 2, sign + b"?" + sign)
+        return text.translate(self._table)
+
+    def _learn(self, text: bytes) -> bytes:
+        """What remains of `text` once the layout is known."""
+        lines = text.split(b"\n")
+        for at, line in enumerate(lines):
+            if not line.strip():
+                continue
+            self._adopt(line[:MAX_LINE_BYTES])
+            fields = self._plain(line).split()
+            fits = len(fields) > max(self._columns) and all(
+                _number(fields[column]) is not None for column in self._columns
+            )
+            if fits and len(fields) == self._candidate:
+                self._width = len(fields)
+                return b"\n".join(lines[at:])
+            self._candidate = len(fields) if fits else None
+        return b""
+
+    def _parse(self, text: bytes, width: int) -> Rows | None:
+        text = self._plain(text)
+        fields, counts = text.split(), _fields_per_line(text)
+        good = counts == width
+        if good.all():
+            picked = [fields[column::width] for column in self._columns]
+        else:
+            starts = (np.cumsum(counts) - counts)[good].tolist()
+            picked = [[fields[start + column] for start in starts] for column in self._columns]
+        values, readable = _numbers(picked)
+        if self._has_mark:
+            readable &= np.abs(values[:, -1]) < 2.0**62
+        good[good] = readable
+        # Two lines run together where a line end was lost.
+        merged = (counts == 2 * width) | ((counts == 2 * width - 1) & (width > 1))
+        places = self._missing + np.cumsum(np.where(merged, 2, 1))
+        kept = places[good]
+        if len(places):
+            self._missing = int(places[-1] - (kept[-1] if len(kept) else 0))
+        if not len(kept):
+            return None
+        values = values if readable.all() else values[readable]
+        marks = values[:, -1] if self._has_mark else None
+        return Rows(values[:, np.newaxis, :], np.diff(kept, prepend=0), marks)
+
+
+def _fields_per_line(text: bytes) -> NDArray[np.int64]:
+    """For each line that is not blank. `text` ends in a line end."""
+    signs = np.frombuffer(text, np.uint8)
+    ends = signs == ord("\n")
+    blank = ends | (signs == ord(" ")) | (signs == ord("\t"))
+    field_ends = np.flatnonzero(blank[1:] > blank[:-1])
+    counts = np.diff(np.searchsorted(field_ends, np.flatnonzero(ends)), prepend=0)
+    return counts[counts > 0]
+
+
+def _number(field: bytes) -> float | None:
+    try:
+        return float(field)
+    except ValueError:
+        return None
+
+
+def _numbers(columns: list[list[bytes]]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """The values by line and column, and which lines were readable throughout."""
+    count = len(columns[0])
+    values, readable = np.empty((count, len(columns))), np.ones(count, bool)
+    for at, fields in enumerate(columns):
+        try:
+            values[:, at] = np.fromiter(map(float, fields), np.float64, count)
+        except ValueError:
+            numbers = [_number(field) for field in fields]
+            readable &= [number is not None for number in numbers]
+            values[:, at] = [number or 0.0 for number in numbers]
+    return values, readable

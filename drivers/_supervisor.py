@@ -1,0 +1,139 @@
+"""Keeps one driver going: connects, reads, and after a fault backs off and starts again."""
+
+import contextlib
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from drivers._blocks import Block, Gap, Item, Notice
+from drivers._driver import Driver
+from drivers._errors import InstrumentError, StoppedError
+
+FIRST_RETRY_S = 0.1
+LONGEST_RETRY_S = 5.0
+_REPEAT_NOTICE_S = 600.0
+_NOTICES_REMEMBERED = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Connected:
+    identity: str
+
+
+@dataclass(frozen=True, slots=True)
+class Lost:
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Finished:
+    """The driver has nothing more to read, as at the end of a replay."""
+
+
+Report = Item | Connected | Lost | Finished
+
+
+class Supervisor:
+    def __init__(self, make_driver: Callable[[], Driver[Any]], put: Callable[[Report], None]):
+        self.stopping = threading.Event()
+        self._make_driver = make_driver
+        self._put = put
+        self._driver: Driver[Any] | None = None
+        self._retry_s = FIRST_RETRY_S
+        self._alive_ns = time.time_ns()
+        self._down = False
+        self._probation_s = 0.0
+        self._unannounced: str | None = None
+        self._lock = threading.Lock()
+        self._noticed: dict[str, float] = {}
+
+    def run(self) -> None:
+        while not self.stopping.is_set():
+            try:
+                self._attempt()
+            except StoppedError:
+                break
+            except Exception as error:
+                known = isinstance(error, InstrumentError | OSError)
+                self._put(Lost(str(error) if known else f"{type(error).__name__}: {error}"))
+                self._down = True
+                self.stopping.wait(self._retry_s)
+                self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
+            else:
+                if not self.stopping.is_set():
+                    self._put(Finished())
+                break
+        self._end_outage()
+
+    def _attempt(self) -> None:
+        if self._driver is None:
+            self._driver = self._make_driver()
+            self._driver.stopping = self.stopping
+        try:
+            self._unannounced = self._driver.connect()
+            self._read(self._driver)
+        finally:
+            with contextlib.suppress(Exception):
+                self._driver.close()
+
+    def _read(self, driver: Driver[Any]) -> None:
+        """Pass on what the driver reads.
+
+        An instrument that connects but then fails before any block is on probation: next time it
+        counts as connected only once it delivers or lasts longer, so that its health does not flap.
+        """
+        began, delivered = time.monotonic(), False
+        timer = threading.Timer(self._probation_s, self._announce)
+        timer.daemon = True
+        if self._probation_s:
+            timer.start()
+        else:
+            self._announce()
+        try:
+            for item in driver.read():
+                if isinstance(item, Block):
+                    self._announce()
+                    delivered, self._retry_s = True, FIRST_RETRY_S
+                    self._alive_ns = time.time_ns()
+                if not (isinstance(item, Notice) and self._is_repeat(item)):
+                    self._put(item)
+                if self.stopping.is_set() and isinstance(item, Block) and item.index is None:
+                    return
+        finally:
+            timer.cancel()
+            with self._lock:
+                self._unannounced = None
+            lasted_s = time.monotonic() - began
+            self._probation_s = 0.0 if delivered else min(1 + 2 * lasted_s, 30.0)
+            if not self._down:
+                # While it waited for a trigger it was well, until about one time-out ago.
+                timeout_ns = round(getattr(driver.settings, "timeout", 0) * 1e9)
+                self._alive_ns = max(self._alive_ns, time.time_ns() - timeout_ns)
+
+    def _announce(self) -> None:
+        with self._lock:
+            if self._unannounced is None:
+                return
+            self._put(Connected(self._unannounced))
+            self._unannounced = None
+            if self._driver is not None and self._driver._counts_outages:
+                self._down = False
+            self._end_outage()
+
+    def _end_outage(self) -> None:
+        now_ns = time.time_ns()
+        if self._down:
+            self._put(Gap(min(self._alive_ns, now_ns), now_ns, "the instrument was not available"))
+        self._down, self._alive_ns = False, now_ns
+
+    def _is_repeat(self, notice: Notice) -> bool:
+        now = time.monotonic()
+        if now - self._noticed.get(notice.message, -math.inf) < _REPEAT_NOTICE_S:
+            return True
+        if len(self._noticed) >= _NOTICES_REMEMBERED:
+            del self._noticed[next(iter(self._noticed))]
+        self._noticed[notice.message] = now
+        return False

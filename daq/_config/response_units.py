@@ -50,12 +50,21 @@ def reconcile(
     except EstimationError:
         gram = any(re.search(r"\bg\b", unit) for unit in [*stated, input_unit or ""])
         raise InputError(
-            f"the response is in {' × '.join(stated) or 'no unit'}, which is not {output_unit} (the "
-            f"instrument's unit) per {input_unit} (the measurand's); correct one of them, or add "
-            "the missing link, such as an amplifier's gain"
+            f"the response is in {' × '.join(stated) or 'no unit'}, which is not {output_unit} "
+            f"(the instrument's unit) per {input_unit} (the measurand's); correct one of them, or "
+            "add the missing link, such as an amplifier's gain"
             + (" ('g' is the gram; standard gravity is 'g_n')" if gram else "")
         ) from None
     return Scaling(factor, input_unit, output_unit, tuple(notes))
+
+
+def sensitivity_unit(output_unit: str | None, input_unit: str | None) -> str | None:
+    """Output per input as a text, if both are known."""
+    if not (output_unit and input_unit):
+        return None
+    return (
+        f"{output_unit}/{input_unit}" if input_unit.isalpha() else f"{output_unit}/({input_unit})"
+    )
 
 
 def _factor(units: Sequence[str], wanted: str) -> float:

@@ -21,7 +21,7 @@ _U_SLOPE_ABOVE = 0.5
 
 @dataclass(frozen=True, slots=True)
 class MinimumPhase:
-    """The phase at the points, d(phase)/d(ln A), and a column of phase error for each unseen end."""
+    """The phase at the points, d(phase)/d(ln A), and a phase error for each unseen end."""
 
     phase_rad: Floats
     sensitivity: Floats

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
@@ -55,7 +56,8 @@ class Response:
             points.coupling_corner_hz(rows.frequency_hz, rows.amplitude) if rows.blocks_dc else None
         )
         minimum = None
-        if _is_measured(phase, phase_rad is not None):
+        self._phase_is_measured = _is_measured(phase, phase_rad is not None)
+        if self._phase_is_measured:
             self._phase_rad = points.unwrapped(rows.frequency_hz, rows.take("phase_rad", phase_rad))
             self._polarity = points.polarity(rows.frequency_hz, self._phase_rad)
         else:
@@ -89,6 +91,10 @@ class Response:
     def errors(self) -> Sequence[LinkErrors]:
         """The linearised errors, in the form that a reconstruction propagates."""
         independent, modes = self._errors.independent, self._errors.modes.T
+        if not self._phase_is_measured:
+            # Tied amplitude and phase errors act only after their cause, untied ones before it too.
+            # Doubling covers the side on which they act: var(a + b) ≤ 2·(var a + var b).
+            independent = independent * np.array([[2.0], [2.0], [0.0]])
         knots = KnotErrors(self._frequency_hz, *independent) if independent.any() else None
         between = partial(_between, self._frequency_hz)
         acting = [partial(between, mode) for mode in modes if mode.any()]
@@ -113,6 +119,22 @@ class Response:
         corner = 1j * self._corner_hz
         response[below] *= (1 - corner / first_hz) / (1 - corner / frequency_hz[below])
         return response
+
+
+@dataclass(frozen=True, slots=True)
+class Calibrated:
+    """A table as it was measured: ln H with a continuous phase, and its errors."""
+
+    frequency_hz: Floats
+    log_h: Complexes
+    errors: table_errors.TableErrors
+    phase_is_measured: bool
+
+
+def calibrated(response: Response) -> Calibrated:
+    """The points behind `response`, which are no part of its public face."""
+    log_h = response._log_amplitude + 1j * response._phase_rad
+    return Calibrated(response._frequency_hz, log_h, response._errors, response._phase_is_measured)
 
 
 def _between(knots_hz: Floats, values: Complexes, frequency_hz: Floats) -> Complexes:

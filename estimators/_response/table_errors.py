@@ -85,15 +85,12 @@ def with_minimum_phase(
 def _assembled(
     modes: Complexes, rest: Complexes, whole: Complexes, minimum: MinimumPhase | None
 ) -> TableErrors:
-    independent = _pointwise(rest)
     if not modes.shape[1]:
         modes = np.zeros((len(modes), 1), dtype=complex)
     if minimum:
         modes, whole = (np.hstack([part, 1j * minimum.beyond_band_rad]) for part in (modes, whole))
-        # Tied amplitude and phase errors act only after their cause, independent ones before it
-        # too. Doubling covers the side on which they act: var(a + b) ≤ 2·(var a + var b).
-        independent *= np.array([[2.0], [2.0], [0.0]])
-    return TableErrors(modes, independent, lambda rng: whole @ rng.standard_normal(whole.shape[1]))
+    count = whole.shape[1]
+    return TableErrors(modes, _pointwise(rest), lambda rng: whole @ rng.standard_normal(count))
 
 
 def _pointwise(factor: Complexes) -> Floats:

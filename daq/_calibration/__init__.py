@@ -1,0 +1,1 @@
+"""The commands that measure a response and fit a model to one."""

@@ -1,0 +1,1 @@
+"""What a picture of a stored result needs, whoever draws it."""

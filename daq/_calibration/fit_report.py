@@ -14,9 +14,9 @@ def warnings(fit: Fit) -> list[str]:
     found = []
     if not fit.fits:
         found.append(
-            f"the model does not fit within the table's uncertainty (χ² = {fit.chi_squared:.4g} for "
-            f"{fit.dof} degrees of freedom), so its uncertainties are widened {fit.widening:.3g} "
-            "times; a richer model or a narrower --band may fit"
+            f"the model does not fit within the table's uncertainty (χ² = {fit.chi_squared:.4g} "
+            f"for {fit.dof} degrees of freedom), so its uncertainties are widened "
+            f"{fit.widening:.3g} times; a richer model or a narrower --band may fit"
         )
     if fit.undetermined:
         found.append(

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators._arrays import Floats
 from estimators._calibration import sine, spectra
@@ -18,6 +19,7 @@ DEFAULT_MAX_U = 0.1
 
 # A gap of more than this many frequencies is worth a warning.
 _WIDE_GAP = 5
+_MAIN_SHARE = 0.8
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +70,7 @@ def calibrate(
             f"{kept.size} in the band with an uncertainty under {100 * max_u:g} %; check that "
             "reference and sensor saw the same input at the same time"
         )
+    kept = kept if method == "sine" else _without_islands(kept)
     warnings = ratio.warnings + _gap(ratio.frequency_hz, kept)
     left_out, ratio = ratio.frequency_hz.size - kept.size, ratio.at(kept)
 
@@ -123,19 +126,25 @@ def _compared(pairs: Sequence[Pair], method: str, segment: int | None) -> Ratio:
     return spectra.compare_segments(pairs, segment)
 
 
-def _gap(frequency_hz: Floats, kept: np.typing.NDArray[np.intp]) -> tuple[str, ...]:
+def _without_islands(kept: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The main run of frequencies, if there is one: strays would vouch for the gap before them."""
+    main = max(np.split(kept, np.flatnonzero(np.diff(kept) > _WIDE_GAP) + 1), key=len)
+    return main if main.size > _MAIN_SHARE * kept.size else kept
+
+
+def _gap(frequency_hz: Floats, kept: NDArray[np.intp]) -> tuple[str, ...]:
     widest = int(np.argmax(np.diff(kept)))
     before, after = kept[widest : widest + 2]
     if after - before <= _WIDE_GAP:
         return ()
     return (
         f"there is too little signal from {frequency_hz[before]:.4g} to {frequency_hz[after]:.4g} "
-        "Hz, and a reconstruction will interpolate across that gap; a band keeps the table below it",
+        "Hz, and a reconstruction will interpolate across that gap; a band can leave it out",
     )
 
 
 def _variances(response: Transfer, frequency_hz: Floats) -> Floats:
-    """The variance of ln A and of the phase. Between its points, a table is no better than at them."""
+    """The variance of ln A and of the phase. A table is no better between its points."""
     total = np.zeros((2, frequency_hz.size))
     for link in response.errors():
         if knots := link.knots:

@@ -19,7 +19,7 @@ class Pair:
 
 @dataclass(frozen=True, slots=True)
 class Ratio:
-    """The sensor's output over the reference's, with the standard uncertainties of its logarithm."""
+    """The sensor's output over the reference's, with standard uncertainties of its logarithm."""
 
     frequency_hz: Floats
     value: Complexes

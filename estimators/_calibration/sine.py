@@ -67,7 +67,7 @@ def _step(pair: Pair, number: int) -> tuple[float, complex, float]:
     """The frequency, the ratio and its relative uncertainty, from a sine fit to both records.
 
     The noise is read from the residuals' spectrum near the tone, so it need not be white; and from
-    sensor − ratio·reference, in which a real fluctuation of the input cancels as it does in the ratio.
+    sensor − ratio·reference, in which a real fluctuation of the input cancels as in the ratio.
     """
     size, cycles = pair.reference.size, tone_cycles(pair.reference)
     if cycles is None:

@@ -146,7 +146,7 @@ def _is_moving_at_end(samples: Floats) -> bool:
 
 
 def _closed(pair: Pair) -> Floats:
-    """Both records. After a step a ramp is taken off, which leaves the spectrum of the step alone."""
+    """Both records. After a step a ramp is taken off, which leaves the step's own spectrum."""
     both = np.array([pair.reference, pair.sensor])
     size = pair.reference.size
     count = max(size // 50, 1)

@@ -25,7 +25,7 @@ _STEP = 1e-6
 
 @dataclass(frozen=True, slots=True)
 class Structure:
-    """What to fit. `poles`, `zeros` and `ac_coupled` (one more zero, at 0 Hz) are for poles-zeros."""
+    """What to fit. `poles`, `zeros` and `ac_coupled` (a further zero, at 0) are for poles-zeros."""
 
     kind: str
     delay: bool = False
@@ -252,7 +252,7 @@ def _check(table: Calibrated, form: Structure) -> None:
             f"the model to fit is auto or one of {', '.join(KINDS)}, not {form.kind!r}"
         )
     orders = (form.poles, form.zeros)
-    if form.kind == "poles-zeros" and not (0 <= min(orders) and 1 <= max(orders) <= MAX_ORDER):
+    if form.kind == "poles-zeros" and not (min(orders) >= 0 and 1 <= max(orders) <= MAX_ORDER):
         raise EstimationError(f"a poles-zeros fit takes 1 to {MAX_ORDER} poles or zeros")
     if form.delay and not table.phase_is_measured:
         raise EstimationError("a delay cannot be fitted to a table without a measured phase")
@@ -261,7 +261,7 @@ def _check(table: Calibrated, form: Structure) -> None:
     needs = forms.FORMS[form.kind].needs
     count = len({"gain", *needs[0]}) if needs else 1 + sum(orders)
     values = table.frequency_hz.size * (1 + table.phase_is_measured)
-    if values <= count + form.delay:
+    if values <= (count := count + form.delay):
         raise EstimationError(
-            f"a {form.kind} model needs more than {count + form.delay} values; the table has {values}"
+            f"a {form.kind} model needs more than {count} values; the table has {values}"
         )

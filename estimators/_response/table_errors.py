@@ -51,13 +51,15 @@ def with_covariance(covariance: Floats, minimum: MinimumPhase | None) -> TableEr
     """Errors from the covariance of (ln A…, phase…), or of ln A alone under minimum phase.
 
     The largest principal components become modes. What is left over keeps its variance at each
-    point, but is taken as independent between points. Only the part of a component that rises above
-    the first one left out is taken from it, so common plus independent errors split exactly.
+    point, but is taken as independent between points. That spreads it evenly over all components, so
+    the modes hold only their excess over its mean; common plus independent errors split exactly.
     """
     axes, weights = principal_axes("covariance", covariance)
     size = len(axes) if minimum else len(axes) // 2
-    floor = weights[MAX_MODES] if weights.size > MAX_MODES else 0.0
+    left_out = max(int(np.count_nonzero(np.diag(covariance))) - MAX_MODES, 1)
+    floor = weights[MAX_MODES:].sum() / left_out
     excess = np.where(weights > floor * 1.001, weights - floor, 0.0)
+    excess[MAX_MODES:] = 0
     largest = (axes * np.sqrt(excess))[:, excess > 0]
     largest = leading(largest, largest[:size].mean(axis=0))
 

@@ -1,9 +1,12 @@
 """What all sections of a config share: strict keys, values with units, and readable refusals."""
 
 import difflib
+import math
+import re
 import types
 import typing
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -12,13 +15,14 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    PlainValidator,
     ValidationError,
     ValidationInfo,
 )
 from pydantic_core import ErrorDetails
 
 from daq._errors import InputError
-from estimators._units import parse_quantity, parse_unit
+from estimators._units import parse_quantity, parse_unit, split_quantity
 
 MAX_PROBLEMS_SHOWN = 20
 
@@ -52,6 +56,25 @@ def _beside_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
+def _amount(value: object) -> float | str:
+    if isinstance(value, str):
+        split_quantity(value)
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError(f"expected a number, or a text such as '2 mV', not {repr(value)[:60]}")
+    return float(value)
+
+
+def _plain_name(text: str) -> str:
+    # Names go into MQTT topics, URLs and formulas as they are.
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", text):
+        raise ValueError(f"{text[:70]!r} is no name; use 1 to 64 letters, digits, '_' or '-'")
+    return text
+
+
+# A number or a text with a unit, where the unit to convert to depends on other settings.
+Amount = Annotated[float | str, PlainValidator(_amount)]
+Name = Annotated[str, AfterValidator(_plain_name)]
 Hertz = Annotated[float, in_unit("Hz")]
 Seconds = Annotated[float, in_unit("s")]
 Share = Annotated[float, in_unit("")]
@@ -63,12 +86,36 @@ class ConfigError(InputError):
     """Every problem found in one file, each as "dotted.key: what is wrong"."""
 
     def __init__(self, origin: object, problems: Sequence[str]) -> None:
+        self.origin = origin
         self.problems = list(problems)
         lines = self.problems[:MAX_PROBLEMS_SHOWN]
         if len(problems) > len(lines):
             lines.append(f"and {len(problems) - len(lines)} more")
         separator = " " if len(lines) == 1 else "\n  "
         super().__init__(separator.join([f"{origin}:", *lines]))
+
+
+class Problems:
+    """Collects what is wrong with one file, so that the user learns all of it at once."""
+
+    def __init__(self, origin: object) -> None:
+        self._origin = origin
+        self.found: list[str] = []
+
+    @contextmanager
+    def at(self, key: str) -> Iterator[None]:
+        """Note bad input within the block under `key`, and carry on after the block."""
+        try:
+            yield
+        except ConfigError as error:
+            same_file = error.origin == self._origin
+            self.found.extend(error.problems if same_file else [f"{key}: {error}"])
+        except (InputError, ValueError) as error:
+            self.found.append(f"{key}: {error}")
+
+    def raise_if_any(self) -> None:
+        if self.found:
+            raise ConfigError(self._origin, self.found)
 
 
 def validate(
@@ -130,7 +177,7 @@ def _models_at(annotation: Any, location: Sequence[int | str]) -> Iterator[type[
     elif origin is None and isinstance(annotation, type) and issubclass(annotation, BaseModel):
         if not location:
             yield annotation
-        elif field := dict(zip(_keys(annotation), annotation.model_fields.values(), strict=True)).get(
-            str(location[0])
-        ):
+        elif field := dict(
+            zip(_keys(annotation), annotation.model_fields.values(), strict=True)
+        ).get(str(location[0])):
             yield from _models_at(field.annotation, location[1:])

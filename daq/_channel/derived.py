@@ -1,0 +1,109 @@
+"""Evaluates a derived channel on one set of matched results."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from daq._budget.live import LiveModel
+from daq._channel.outcome import Outcome, quantity_json, scoped
+from daq._channel.settings import DerivedSettings
+from daq._config.budget import BudgetConfig
+from daq._records import Json, Result
+from estimators._errors import EstimationError
+from estimators._quantity import Quantity
+
+# These judge an input against its own limits, and say nothing of what is derived from it.
+_NOT_INHERITED = {"limit_fail", "limit_undecided"}
+
+
+@dataclass(frozen=True, slots=True)
+class Input:
+    """The part of a result that a derived channel uses."""
+
+    id: str
+    time_ns: int
+    duration_ns: int
+    flags: tuple[str, ...]
+    quantities: Mapping[str, Quantity]
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> "Input":
+        result = outcome.result
+        if result.sample_rate_hz:
+            duration_ns = round(result.samples * 1e9 / result.sample_rate_hz)
+        else:
+            duration_ns = result.provenance["duration_ns"]
+        return cls(result.id, result.time_ns, duration_ns, result.flags, outcome.quantities)
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """Results of several channels taken as simultaneous.
+
+    `lacking` gives, for each channel without one, a flag and the reason.
+    """
+
+    time_ns: int
+    duration_ns: int
+    inputs: Mapping[str, Input]
+    lacking: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+
+
+class DerivedChannel:
+    """`sources` are the channels that the formula uses; the first of them sets the pace."""
+
+    def __init__(self, settings: DerivedSettings) -> None:
+        self.settings = settings
+        self.name = settings.name
+        self.stored = settings.stored()
+        self._model = LiveModel(BudgetConfig.model_validate(settings.model), settings.available)
+        self.units = {"value": settings.unit}
+        self.sources = tuple(dict.fromkeys(channel for channel, _ in self._model.references))
+
+    def estimate(self, match: Match, *, share: bool = False) -> Outcome:
+        """The match's outcome; a lacking input or a domain error gives a flagged one."""
+        lacking = dict(match.lacking)
+        values = {}
+        for channel, name in self._model.references:
+            if channel in match.inputs and name in match.inputs[channel].quantities:
+                values[channel, name] = match.inputs[channel].quantities[name]
+            else:
+                lacking.setdefault(channel, ("input_missing", f"{channel} gave no {name}"))
+        if lacking:
+            flags, reasons = zip(*lacking.values(), strict=True)
+            return self.unestimated(match, "; ".join(reasons), flags)
+        try:
+            found = self._model.evaluate(values)
+        except EstimationError as error:
+            return self.unestimated(match, str(error))
+        quantities = {"value": quantity_json(found.quantity, self.settings.unit)}
+        extras = {"interval": list(found.interval)} if found.interval else {}
+        result = self._result(match, found.flags, quantities, extras)
+        if not share:
+            return Outcome(result)
+        inherited = {
+            name
+            for value in values.values()
+            for source, part in value._components.items()
+            for name in (source, *part.loadings)
+        }
+        own = scoped(found.quantity, self.name, lambda name: name not in inherited)
+        return Outcome(result, {"value": own})
+
+    def unestimated(self, match: Match, reason: str, flags: tuple[str, ...] = ()) -> Outcome:
+        return Outcome(self._result(match, ("not_estimated", *flags), {}, {"error": reason}))
+
+    def _result(
+        self, match: Match, flags: tuple[str, ...], quantities: Mapping[str, Json], extras: Json
+    ) -> Result:
+        inherited = {flag for source in match.inputs.values() for flag in source.flags}
+        return Result(
+            channel=self.name,
+            time_ns=match.time_ns,
+            samples=0,
+            sample_rate_hz=None,
+            flags=tuple(sorted({*flags, *(inherited - _NOT_INHERITED)})),
+            quantities=quantities,
+            settings_id=self.stored.id,
+            extras={**extras, "inputs": {name: each.id for name, each in match.inputs.items()}},
+            provenance={"duration_ns": match.duration_ns},
+        )

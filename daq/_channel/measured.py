@@ -1,0 +1,209 @@
+"""Estimates one segment of a measured channel."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from daq._channel.outcome import Outcome, quantity_json, scoped
+from daq._channel.segment import Segment
+from daq._channel.settings import ChannelSettings, NoiseRecord, StaticTerm
+from daq._channel.units import quantity_units
+from daq._config.characteristic import build_characteristic
+from daq._config.response import build_response
+from daq._packing import pack
+from daq._records import Json, Result, Waveform
+from estimators._dynamic import Reconstruction, Reconstructor, StaticSource
+from estimators._errors import EstimationError
+from estimators._response.transfer import Transfer
+from estimators._units import convert
+
+# The stored estimate and u may be rounded by this share of the smallest u, which halves their size.
+STORED_PRECISION = 1e-3
+_RATES_KEPT = 4
+
+
+class MeasuredChannel:
+    """Keeps what depends only on the settings; each call depends only on its arguments."""
+
+    def __init__(self, settings: ChannelSettings) -> None:
+        self.settings = settings
+        self.stored = settings.stored()
+        self.units = quantity_units(settings.quantities, settings.unit)
+        self.response: Transfer | float = (
+            build_response(settings.response) if settings.response else settings.sensitivity or 1.0
+        )
+        self._shared = {name for name, term in settings.static.items() if term.shared}
+        self._by_rate: dict[float, Reconstructor] = {}
+
+    def overlap(self, sample_rate_hz: float, block: int) -> int:
+        """The samples of context that a stream's block wants on each side."""
+        return self._reconstructor(sample_rate_hz).overlap(block)
+
+    def reconstruct(self, segment: Segment, previous: Json | None = None) -> Reconstruction:
+        """Raises `EstimationError`. `previous` is the tuning of the stream's block before."""
+        segment = self.in_instrument_unit(segment)
+        stop = len(segment.window) - segment.after
+        return self._reconstructor(segment.sample_rate_hz).estimate(
+            segment.window,
+            keep=None if segment.index is None else (segment.before, stop),
+            previous=previous,
+            static=self.static_sources(segment),
+            jitter_s=math.hypot(self.settings.jitter_s, segment.jitter_s),
+            resolution=segment.resolution,
+        )
+
+    def estimate(
+        self, segment: Segment, previous: Json | None = None, *, share: bool = False
+    ) -> tuple[Outcome, Json | None]:
+        """The segment's outcome, estimated or not, and the tuning for the block after it.
+
+        With `share` the outcome holds the quantities for derived channels.
+        """
+        if invalid := int(np.count_nonzero(~np.isfinite(segment.samples))):
+            return self.unestimated(segment, f"{invalid} samples are invalid"), previous
+        try:
+            found = self.reconstruct(segment, previous)
+        except EstimationError as error:
+            return self.unestimated(segment, str(error)), previous
+        shared = {
+            name: scoped(quantity, self.name, lambda source: source not in self._shared)
+            for name, quantity in found.quantities.items()
+            if share
+        }
+        return Outcome(self.result(segment, found, previous), shared), found.tuning
+
+    def result(self, segment: Segment, found: Reconstruction, previous: Json | None) -> Result:
+        tolerance = STORED_PRECISION * float(found.u.min())
+        waveform = Waveform(
+            pack(segment.samples),
+            pack(found.estimate, tolerance=tolerance),
+            pack(found.u, tolerance=tolerance),
+        )
+        quantities = {n: quantity_json(q, self.units[n]) for n, q in found.quantities.items()}
+        extras = {
+            "dynamic_error": found.dynamic_error,
+            "cutoff_hz": found.cutoff_hz,
+            "noise": found.noise,
+            "sensitivity": found.sensitivity,
+        }
+        return self._result(segment, found.flags, quantities, extras, waveform, previous)
+
+    def unestimated(self, segment: Segment, reason: str) -> Outcome:
+        """Keeps the raw samples of a block that gives no estimate."""
+        waveform = Waveform(pack(segment.samples))
+        extras = {"error": reason}
+        return Outcome(self._result(segment, ("not_estimated",), {}, extras, waveform, None))
+
+    def options(self, sample_rate_hz: float) -> dict[str, Any]:
+        """The estimator's keyword arguments that do not change from block to block."""
+        settings = self.settings
+        noise: object = settings.noise
+        if isinstance(noise, NoiseRecord):
+            if noise.sample_rate_hz and abs(noise.sample_rate_hz / sample_rate_hz - 1) > 1e-3:
+                raise EstimationError(
+                    f"the noise record was sampled at {noise.sample_rate_hz:g} Hz and this record "
+                    f"at {sample_rate_hz:g} Hz; record the noise at the same rate"
+                )
+            noise = np.array(noise.samples)
+        characteristic = settings.characteristic
+        return {
+            "noise": noise,
+            "cutoff": settings.cutoff,
+            "boundary": settings.boundary,
+            "harmonics": settings.harmonics,
+            "quantities": settings.quantities,
+            "coverage": settings.coverage,
+            "u_time_base": settings.u_time_base,
+            "characteristic": build_characteristic(characteristic) if characteristic else None,
+        }
+
+    def static_sources(self, segment: Segment) -> list[StaticSource]:
+        return [_source(name, term, segment) for name, term in self.settings.static.items()]
+
+    def in_instrument_unit(self, segment: Segment) -> Segment:
+        """The segment in the unit that the settings expect, if it states another."""
+        have, want = segment.unit, self.settings.instrument_unit
+        if have is None or want is None or have == want:
+            return segment
+        try:
+            zero, scale = convert(0.0, have, want), convert(1.0, have, want, difference=True)
+        except EstimationError:
+            raise EstimationError(
+                f"the samples are in {have}, but the channel's settings expect {want}"
+            ) from None
+        return replace(
+            segment,
+            window=segment.window * scale + zero,
+            unit=want,
+            resolution=segment.resolution and segment.resolution * scale,
+            full_scale=segment.full_scale and segment.full_scale * scale,
+        )
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+    def _reconstructor(self, sample_rate_hz: float) -> Reconstructor:
+        found = self._by_rate.get(sample_rate_hz)
+        if found is None:
+            if len(self._by_rate) >= _RATES_KEPT:
+                self._by_rate.clear()
+            found = Reconstructor(sample_rate_hz, self.response, **self.options(sample_rate_hz))
+            self._by_rate[sample_rate_hz] = found
+        return found
+
+    def _result(
+        self,
+        segment: Segment,
+        flags: tuple[str, ...],
+        quantities: Mapping[str, Json],
+        extras: Json,
+        waveform: Waveform,
+        previous: Json | None,
+    ) -> Result:
+        due = self.settings.calibration_due
+        if due and segment.time_ns >= _midnight_ns(due + timedelta(days=1)):
+            flags = (*flags, "calibration_overdue")
+        provenance = segment.provenance()
+        return Result(
+            channel=self.name,
+            time_ns=segment.time_ns,
+            samples=len(segment.samples),
+            sample_rate_hz=segment.sample_rate_hz,
+            flags=tuple(sorted({*segment.flags, *flags})),
+            quantities=quantities,
+            settings_id=self.stored.id,
+            extras={**extras, "instrument": segment.instrument} if segment.instrument else extras,
+            provenance={**provenance, "previous": previous} if previous else provenance,
+            waveform=waveform,
+            publish_waveform=self.settings.publish_waveform and waveform.estimate is not None,
+        )
+
+
+def _midnight_ns(day: date) -> int:
+    return int(datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp()) * 10**9
+
+
+def _source(name: str, term: StaticTerm, segment: Segment) -> StaticSource:
+    u = term.u
+    if term.since and term.per_s:
+        u *= abs(segment.time_ns - _midnight_ns(term.since)) / 1e9 / term.per_s
+    if term.kind == "range":
+        if segment.full_scale is None:
+            raise EstimationError(
+                f"static.{name} is a share of the range, which came with no value from the "
+                'instrument; give it, as in range = "10 V"'
+            )
+        u *= segment.full_scale
+    return StaticSource(
+        name,
+        "offset" if term.kind == "range" else term.kind,
+        u,
+        dof=term.dof or math.inf,
+        distribution=term.distribution,
+        response_correlation=term.response_correlation,
+    )

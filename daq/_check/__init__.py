@@ -1,0 +1,1 @@
+"""`daq check`: what a station will do, and whether its instruments answer."""

@@ -1,0 +1,31 @@
+"""What the commands that run a station share."""
+
+import logging
+import os
+import signal
+import sys
+import time
+from typing import Annotated
+
+import typer
+
+Duration = Annotated[
+    float | None, typer.Option(metavar="S", min=0, help="Stop after this many seconds.")
+]
+
+
+def prepare(handler: logging.Handler | None = None) -> None:
+    """Set up the log, and make signals harmless until the daemon takes them over."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: sys.exit(0))
+    if handler is None:
+        handler = logging.StreamHandler()
+        # The journal stamps each line itself.
+        stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)sZ "
+        formatter = logging.Formatter(f"{stamp}%(message)s", "%Y-%m-%dT%H:%M:%S")
+        formatter.converter = time.gmtime
+        handler.setFormatter(formatter)
+    log = logging.getLogger("daq")
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)

@@ -1,0 +1,222 @@
+"""A measured channel: `[channels.<name>]`, and the same settings as options of a command."""
+
+import math
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, model_validator
+
+from daq._channel.settings import ChannelSettings, NoiseRecord, StaticTerm
+from daq._channel.units import quantity_units
+from daq._config.base import Amount, Hertz, Name, Problems, Seconds, Section, Share, suggest
+from daq._config.characteristic import CharacteristicConfig, resolve_characteristic
+from daq._config.limits import LimitConfig, resolve_limits
+from daq._config.response import ResponseConfig, resolve_response
+from daq._config.static import StaticConfig, Units, resolve_static
+from daq._files.record import read_record
+from estimators._dynamic import QUANTITIES
+from estimators._errors import EstimationError
+from estimators._quantity import DEFAULT_COVERAGE
+from estimators._response.table import DEFAULT_CORRELATION
+from estimators._units import convert, parse_quantity, split_quantity
+
+MAX_NOISE_SAMPLES = 2**20
+DYNAMIC_SOURCES = ("noise", "response", "regularization", "extrapolation", "edge", "timing")
+_ONLY_WITH_RESPONSE = ("correlation", "band", "phase", "harmonics")
+
+
+def _noise(value: object, info: ValidationInfo) -> float | str | Path:
+    if isinstance(value, str):
+        path: Path = (info.context or {}).get("folder", Path()) / value
+        if value.lower() == "auto":
+            return "auto"
+        if path.is_file():
+            return path
+        try:
+            split_quantity(value)
+        except EstimationError:
+            raise ValueError(
+                f"{value!r} is not 'auto', a standard deviation such as '0.4 mV', or a file"
+            ) from None
+        return value
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise ValueError(f"expected 'auto', a standard deviation or a file, not {value!r}")
+    return float(value)
+
+
+def _cutoff(value: object) -> float | str:
+    if isinstance(value, str) and value.lower() in ("auto", "none"):
+        return value.lower()
+    try:
+        hertz = parse_quantity(str(value), "Hz")
+    except EstimationError:
+        hertz = 0.0
+    if hertz <= 0:
+        raise ValueError(f"expected 'auto', 'none' or a frequency above 0 Hz, not {value!r}")
+    return hertz
+
+
+def _quantity(name: str) -> str:
+    if name not in QUANTITIES:
+        raise ValueError(f"{name!r} is not a quantity; {suggest(name, [*QUANTITIES])}")
+    return name
+
+
+def _label(text: str) -> str:
+    if not text.isprintable():
+        raise ValueError(f"{text!r} holds a character that cannot be printed")
+    return text.strip()
+
+
+# Any label will do for a unit ("counts"), until something has to be converted to or from it.
+Label = Annotated[str, Field(max_length=80), AfterValidator(_label)]
+
+
+class EstimatorConfig(Section):
+    """The keys that decide a channel's numbers."""
+
+    unit: Label
+    response: ResponseConfig | None = None
+    sensitivity: Amount | None = None
+    characteristic: CharacteristicConfig | None = None
+    calibration: Annotated[str, Field(max_length=500)] | None = None
+    calibration_due: date | None = None
+    noise: Annotated[float | str | Path, PlainValidator(_noise)] = "auto"
+    cutoff: Annotated[Any, PlainValidator(_cutoff)] = "auto"
+    boundary: Literal["auto", "periodic", "zero", "even", "odd"] = "auto"
+    correlation: Annotated[Share, Field(ge=0, le=1)] | None = None
+    band: tuple[Hertz, Hertz] | None = None
+    phase: Literal["measured", "minimum"] | None = None
+    harmonics: Annotated[int, Field(ge=1)] | None = None
+    jitter: Annotated[Seconds, Field(ge=0)] = 0.0
+    u_time_base: Annotated[Share, Field(ge=0, lt=1)] = 0.0
+    static: Annotated[dict[Name, StaticConfig], Field(max_length=64)] = Field(default_factory=dict)
+    quantities: Annotated[
+        tuple[Annotated[str, AfterValidator(_quantity)], ...], Field(min_length=1)
+    ] = ("max", "min", "mean", "rms")
+    coverage: Annotated[Share, Field(ge=0.5, lt=1)] = DEFAULT_COVERAGE
+    limits: dict[str, LimitConfig] = Field(default_factory=dict)
+    publish_waveform: bool = False
+
+    @model_validator(mode="after")
+    def _one_way_to_the_measurand(self) -> Self:
+        if self.response is not None and self.sensitivity is not None:
+            raise ValueError("give a response or a sensitivity, not both")
+        if self.response is None:
+            if self.sensitivity is None and self.characteristic is None:
+                raise ValueError("give a response, a sensitivity or a characteristic")
+            for key in _ONLY_WITH_RESPONSE:
+                if getattr(self, key) is not None:
+                    raise ValueError(f"{key} needs a response")
+        return self
+
+
+class ChannelConfig(EstimatorConfig):
+    instrument: str
+    input: Annotated[int, Field(ge=1, strict=True)] = 1
+
+
+def resolve_channel(
+    name: str,
+    config: EstimatorConfig,
+    instrument_unit: str | None,
+    problems: Problems,
+    place: str,
+    instrument: dict[str, Any] | None = None,
+) -> ChannelSettings:
+    """Read the channel's files and reconcile its units.
+
+    The settings are whole only if nothing was added to `problems`.
+    """
+
+    def key(name: str) -> str:
+        return f"{place}.{name}" if place else name
+
+    # A characteristic brings the samples into the measurand's unit before the dynamics are undone.
+    sensor_output = config.unit if config.characteristic else instrument_unit
+    found: dict[str, Any] = {}
+    if config.characteristic is not None:
+        with problems.at(key("characteristic")):
+            found["characteristic"] = resolve_characteristic(
+                config.characteristic, input_unit=instrument_unit, output_unit=config.unit
+            )
+    if config.response is not None:
+        with problems.at(key("response")):
+            found["response"] = resolve_response(
+                config.response,
+                input_unit=config.unit or None,
+                output_unit=sensor_output,
+                correlation=DEFAULT_CORRELATION
+                if config.correlation is None
+                else config.correlation,
+                band=config.band,
+                phase=config.phase,
+            )
+    if config.sensitivity is not None:
+        with problems.at(key("sensitivity")):
+            found["sensitivity"] = _sensitivity(config.sensitivity, sensor_output, config.unit)
+    # A unit that only the response states is the one in which its numbers hold.
+    response = found.get("response", {})
+    unit = config.unit or response.get("input_unit") or ""
+    if config.characteristic is None:
+        instrument_unit = instrument_unit or response.get("output_unit")
+    units = Units(instrument_unit, unit)
+    with problems.at(key("noise")):
+        found["noise"] = _resolve_noise(config.noise, units)
+    static: dict[str, StaticTerm] = {}
+    for source, given in config.static.items():
+        with problems.at(key(f"static.{source}")):
+            if source in (*DYNAMIC_SOURCES, "dynamic", "static"):
+                raise EstimationError("this name has a meaning in every budget; choose another")
+            static[source] = resolve_static(given, units)
+    quantities = tuple(dict.fromkeys(config.quantities))
+    return ChannelSettings(
+        name=name,
+        unit=unit,
+        instrument=instrument or {},
+        instrument_unit=instrument_unit,
+        calibration=config.calibration,
+        calibration_due=config.calibration_due or response.get("due"),
+        cutoff=config.cutoff,
+        boundary=config.boundary,
+        harmonics=config.harmonics,
+        jitter_s=config.jitter,
+        u_time_base=config.u_time_base,
+        static=static,
+        quantities=quantities,
+        coverage=config.coverage,
+        limits=resolve_limits(config.limits, quantity_units(quantities, unit), problems, place),
+        publish_waveform=config.publish_waveform,
+        assumptions=tuple(dict.fromkeys([*response.get("notes", ()), *units.assumptions])),
+        **found,
+    )
+
+
+def _sensitivity(amount: float | str, output_unit: str | None, unit: str) -> float:
+    value, given = split_quantity(amount) if isinstance(amount, str) else (amount, "")
+    if given:
+        if output_unit is None:
+            raise EstimationError(
+                f"it is in {given}, but the instrument states no unit; give the instrument a `unit`"
+            )
+        value = convert(value, given, f"({output_unit})/({unit or 1})", difference=True)
+    if value == 0:
+        raise EstimationError("cannot be 0; it is the instrument's reading per unit of input")
+    return value
+
+
+def _resolve_noise(noise: float | str | Path, units: Units) -> str | float | NoiseRecord:
+    if noise == "auto":
+        return "auto"
+    if isinstance(noise, Path):
+        record = read_record(noise)
+        if len(record.samples) > MAX_NOISE_SAMPLES:
+            raise EstimationError(f"a noise record has at most {MAX_NOISE_SAMPLES:,} samples")
+        scale = units.at_instrument(f"1 {record.unit}") if record.unit and units.instrument else 1.0
+        samples = (record.samples * scale).tolist()
+        return NoiseRecord(samples=samples, sample_rate_hz=record.sample_rate_hz)
+    deviation = units.at_instrument(noise)
+    if deviation < 0:
+        raise EstimationError("a standard deviation cannot be negative")
+    return deviation

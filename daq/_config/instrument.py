@@ -1,0 +1,48 @@
+"""An instrument: `[instruments.<name>]`, whose keys its driver defines."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from daq._config.base import ConfigError, suggest, validate
+from daq._files.record import read_record
+from drivers import Driver, DriverSettings, _registry
+from estimators._units import parse_quantity
+
+
+@dataclass(frozen=True)
+class Instrument:
+    """`inputs` are those that some channel uses."""
+
+    name: str
+    driver: str
+    settings: DriverSettings
+    inputs: tuple[int, ...] = ()
+
+    def wiring(self, input: int) -> dict[str, Any]:
+        """Where a channel's samples come from, as its settings record it."""
+        return {"name": self.name, "driver": self.driver, "input": input}
+
+    def make_driver(self) -> Driver[Any]:
+        return _registry.load(self.driver)(self.settings, self.inputs)
+
+
+def resolve_instrument(name: str, table: Mapping[str, Any], file: Path) -> Instrument:
+    """Validate an instrument's table against its driver. Raises `ConfigError`."""
+    place = f"instruments.{name}"
+    keys = dict(table)
+    driver, known = keys.pop("driver", None), _registry.names()
+    if driver not in known:
+        what = "is required" if driver is None else f"{driver!r} is not a driver"
+        raise ConfigError(file, [f"{place}.driver: {what}; {suggest(str(driver or ''), known)}"])
+    settings = validate(
+        _registry.load(driver).Settings,
+        keys,
+        file,
+        place,
+        folder=file.parent,
+        quantity=parse_quantity,
+        read_record=read_record,
+    )
+    return Instrument(name, driver, settings)

@@ -1,0 +1,88 @@
+"""Feeds one instrument's blocks to the pipeline, and its faults and gaps to health."""
+
+import asyncio
+from contextlib import aclosing
+
+from daq._config.instrument import Instrument
+from daq._daemon.gaps import gap_event
+from daq._daemon.pipeline import Pipeline
+from daq._health import Health
+from daq._records import Event, new_id
+from drivers import Block, Gap, Notice
+from drivers._acquire import Connected, Finished, Lost, acquire
+
+
+class Intake:
+    def __init__(
+        self, instrument: Instrument, pipeline: Pipeline, health: Health, tasks: asyncio.TaskGroup
+    ) -> None:
+        self._instrument, self._pipeline, self._health = instrument, pipeline, health
+        self._source = f"instruments/{instrument.name}"
+        self._identity = ""
+        self._run: str | None = None
+        self._expected: tuple[int, float] | None = None
+        self._stop = asyncio.Event()
+        health.starting(self._source)
+        self._task = tasks.create_task(self._follow())
+
+    def serves(self, wanted: Instrument | None) -> bool:
+        """Whether the running instrument already delivers what `wanted` asks for."""
+        running = self._instrument
+        return (
+            wanted is not None
+            and not self._stop.is_set()
+            and wanted.driver == running.driver
+            and wanted.settings == running.settings
+            and set(wanted.inputs) <= set(running.inputs)
+        )
+
+    async def stop(self) -> None:
+        """Returns once every sample that was read is in the pipeline."""
+        self._stop.set()
+        await asyncio.shield(self._task)
+
+    async def _follow(self) -> None:
+        async with aclosing(acquire(self._instrument.make_driver, self._stop)) as reports:
+            async for report in reports:
+                if isinstance(report, Block):
+                    run = self._run_of(report)
+                    await self._pipeline.take(self._instrument.name, report, run, self._identity)
+                else:
+                    self._note(report)
+        self._interrupt("the instrument was restarted with new settings")
+
+    def _note(self, report: Gap | Notice | Connected | Lost | Finished) -> None:
+        match report:
+            case Connected(identity):
+                if identity != self._identity:
+                    self._notice(f"connected to {identity}")
+                self._identity = identity
+                self._health.ok(
+                    self._source, {"driver": self._instrument.driver, "identity": identity}
+                )
+            case Notice(message):
+                self._notice(message)
+            case Gap():
+                self._interrupt()
+                self._health.record(gap_event(self._source, report))
+            case Lost(message):
+                self._interrupt()
+                self._health.fault(self._source, message)
+            case Finished():
+                self._notice("has no more samples")
+
+    def _run_of(self, block: Block) -> str | None:
+        """A name that stays the same while the stream's blocks adjoin."""
+        if block.index is None:
+            return None
+        if (block.index, block.sample_rate_hz) != self._expected:
+            self._run = new_id()
+        self._expected = (block.index + block.length, block.sample_rate_hz)
+        return self._run
+
+    def _interrupt(self, pause: str | None = None) -> None:
+        self._expected = None
+        self._pipeline.interrupt(self._instrument.name, pause)
+
+    def _notice(self, message: str) -> None:
+        self._health.record(Event(self._source, "notice", message))

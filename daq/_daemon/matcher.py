@@ -1,0 +1,94 @@
+"""Pairs the results of a derived channel's sources by time."""
+
+import time
+from collections import deque
+from collections.abc import Sequence
+
+from daq._channel.derived import Input, Match
+
+RESULTS_KEPT = 1024
+_BASE_WAIT_S = 5.0
+
+
+class Matcher:
+    """Each result of the first source gives one match, with the nearest result of each other.
+
+    A partner must start within `tolerance_s`, by default half the longer of the two records. It
+    is awaited for `wait_s`, by default 5 s more than twice the delay with which its results come.
+    While the first source's instrument is lost, each result of the second gives a flagged match.
+    """
+
+    def __init__(
+        self, sources: Sequence[str], tolerance_s: float | None, wait_s: float | None
+    ) -> None:
+        self.leader, *others = sources
+        self._tolerance_s, self._wait_s = tolerance_s, wait_s
+        self._recent: dict[str, deque[Input]] = {n: deque(maxlen=RESULTS_KEPT) for n in others}
+        self._delay_s = dict.fromkeys(others, _BASE_WAIT_S)
+        self._waiting: deque[tuple[float, Input]] = deque()
+
+    def offer(self, channel: str, given: Input, *, leader_lost: bool = False) -> list[Match]:
+        if channel == self.leader:
+            self._waiting.append((time.monotonic(), given))
+            return self.due()
+        recent = self._recent[channel]
+        if recent and given.time_ns < recent[-1].time_ns:
+            recent.clear()  # the clock has stepped back
+        recent.append(given)
+        self._delay_s[channel] = max(0.0, (time.time_ns() - given.time_ns) / 1e9)
+        matches = self.due()
+        if leader_lost and not self._waiting and channel == next(iter(self._recent)):
+            lacking = {self.leader: ("input_missing", f"the instrument of {self.leader} is lost")}
+            matches.append(Match(given.time_ns, given.duration_ns, {channel: given}, lacking))
+        return matches
+
+    def due(self, *, now: bool = False) -> list[Match]:
+        """The matches that are settled or have waited long enough; all of them with `now`."""
+        matches = []
+        while self._waiting:
+            since, lead = self._waiting[0]
+            waited = time.monotonic() - since
+            forced = now or len(self._waiting) > RESULTS_KEPT
+            if not forced and not all(self._settled(n, lead, waited) for n in self._recent):
+                break
+            self._waiting.popleft()
+            matches.append(self._match(lead))
+        return matches
+
+    def _settled(self, channel: str, lead: Input, waited_s: float) -> bool:
+        """Whether no later result of `channel` is to be expected nearer to `lead`."""
+        recent = self._recent[channel]
+        if recent and recent[-1].time_ns + recent[-1].duration_ns // 2 >= lead.time_ns:
+            return True
+        return waited_s >= (self._wait_s or _BASE_WAIT_S + 2 * self._delay_s[channel])
+
+    def _match(self, lead: Input) -> Match:
+        inputs, lacking = {self.leader: lead}, {}
+        for channel, recent in self._recent.items():
+            nearest = _nearest(recent, lead.time_ns)
+            if nearest is None:
+                lacking[channel] = ("input_missing", f"{channel} has given no result")
+                continue
+            apart_s = abs(nearest.time_ns - lead.time_ns) / 1e9
+            tolerance_s = self._tolerance_s
+            if tolerance_s is None:
+                # A little over half, so that a stream's blocks leave no instant without a partner.
+                tolerance_s = 0.51 * max(lead.duration_ns, nearest.duration_ns) / 1e9
+            if apart_s <= tolerance_s:
+                inputs[channel] = nearest
+            else:
+                lacking[channel] = (
+                    "input_stale",
+                    f"the nearest result of {channel} is {apart_s:.3g} s away, "
+                    f"and the tolerance is {tolerance_s:.3g} s",
+                )
+        return Match(lead.time_ns, lead.duration_ns, inputs, lacking)
+
+
+def _nearest(recent: deque[Input], time_ns: int) -> Input | None:
+    best = None
+    for candidate in reversed(recent):
+        if best is not None and abs(candidate.time_ns - time_ns) > abs(best.time_ns - time_ns):
+            break
+        best = candidate
+    return best

@@ -1,0 +1,159 @@
+"""The path of a sample.
+
+block ─▶ take: one segment per channel, with overlap ─▶ worker ─▶ _deliver: limits ─▶ store
+                                      derived channels ◀─ matched by time ◀─┘
+
+The forwarders and the dashboard follow the store, so nothing is shown that is not stored.
+"""
+
+import asyncio
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+
+from daq._channel.derived import DerivedChannel, Input, Match
+from daq._channel.measured import MeasuredChannel
+from daq._channel.outcome import Outcome
+from daq._channel.segment import Segment
+from daq._channel.stream import Overlapper
+from daq._config.station import Station
+from daq._daemon.alarms import Alarms
+from daq._daemon.gaps import ChannelGaps
+from daq._daemon.matcher import Matcher
+from daq._daemon.pool import Job, Pool
+from daq._health import Health
+from daq._records import Result
+from daq._store.writer import Writer
+from drivers import Block
+from estimators._errors import EstimationError
+
+_DEFAULT_MAX_WORKERS = 8
+
+
+class Pipeline:
+    def __init__(
+        self, station: Station, writer: Writer, health: Health, last: Mapping[str, Result]
+    ) -> None:
+        self._writer, self._health = writer, health
+        count = station.estimation.workers or min(
+            os.cpu_count() or 1, len(station.channels), _DEFAULT_MAX_WORKERS
+        )
+        self.pool = Pool(count, station.estimation.max_delay, health, self._deliver)
+        self._gaps = ChannelGaps(health, last)
+        self._alarms = Alarms(health, last)
+        self._streams: dict[str, Overlapper] = defaultdict(Overlapper)
+        self._overlaps: dict[str, tuple[tuple[str, float], int, int]] = {}
+        self._channels: Mapping[str, MeasuredChannel] = {}
+        self._derived: dict[str, tuple[DerivedChannel, Matcher]] = {}
+        self.configure(station)
+
+    def configure(self, station: Station) -> None:
+        """Take up new settings. A stream that keeps its input also keeps its overlap."""
+        for name, old in self._channels.items():
+            new = station.channels.get(name)
+            if new is None or new.settings.instrument != old.settings.instrument:
+                self._flush(old, "the channel was not configured like this")
+        derived = {}
+        for name, channel in station.derived.items():
+            if name in self._derived and self._derived[name][0].stored.id == channel.stored.id:
+                derived[name] = self._derived.pop(name)
+            else:
+                waits = (channel.settings.tolerance_s, channel.settings.wait_s)
+                derived[name] = (channel, Matcher(channel.sources, *waits))
+        self._settle(now=True)
+        self._channels, self._derived = station.channels, derived
+        self._wired: dict[str, list[MeasuredChannel]] = defaultdict(list)
+        for measured in station.channels.values():
+            self._wired[measured.settings.instrument["name"]].append(measured)
+        self._users: dict[str, list[tuple[DerivedChannel, Matcher]]] = defaultdict(list)
+        for pair in derived.values():
+            for source in pair[0].sources:
+                self._users[source].append(pair)
+        for each in station.all_channels.values():
+            self._writer.put(each.stored)
+
+    async def take(self, instrument: str, block: Block, run: str | None, identity: str) -> None:
+        """Start a block on its way. `run` names the unbroken stream that it belongs to."""
+        if run is not None:
+            await self._learn_overlaps(instrument, block)
+        room = not self._writer.full
+        for channel in self._wired[instrument]:
+            number = channel.settings.instrument["input"]
+            segment = Segment.of(block, number, run, identity)
+            if room:
+                self._gaps.taken(channel.name, segment)
+                overlap = self._overlaps[channel.name][2] if run else 0
+                self._submit(channel, self._streams[channel.name].push(segment, overlap))
+            else:
+                self._gaps.refused(channel.name, segment)
+                self._flush(channel)
+        if room:
+            self._health.ok("acquisition")
+        else:
+            self._health.fault("acquisition", "the store cannot take more; blocks are left out")
+        self.pool.keep_up()
+
+    def interrupt(self, instrument: str, pause: str | None = None) -> None:
+        """The instrument's stream has ended; `pause` says why, if the daemon ended it."""
+        for channel in self._wired[instrument]:
+            self._flush(channel, pause)
+
+    def tick(self) -> None:
+        """Act on what has waited too long."""
+        self._settle(now=False)
+        self.pool.keep_up()
+
+    async def drain(self, timeout_s: float) -> None:
+        """Hand everything that was taken to the store."""
+        for channel in self._channels.values():
+            self._flush(channel)
+        self._gaps.close()
+        await self.pool.drain(timeout_s)
+        for channel_, matcher in self._derived.values():
+            self._submit(channel_, matcher.due(now=True))
+            await self.pool.drain(timeout_s / len(self._derived))
+
+    def _deliver(self, job: Job, outcome: Outcome) -> None:
+        name = job.channel.name
+        self._writer.put(self._alarms.judge(outcome.result, job.channel.settings.limits))
+        for derived, matcher in self._users.get(name, ()):
+            lost = self._is_lost(matcher.leader)
+            self._submit(derived, matcher.offer(name, Input.of(outcome), leader_lost=lost))
+
+    def _submit(
+        self, channel: MeasuredChannel | DerivedChannel, works: Iterable[Segment | Match]
+    ) -> None:
+        for work in works:
+            self.pool.submit(Job(channel, work, share=channel.name in self._users))
+
+    def _flush(self, channel: MeasuredChannel, pause: str | None = None) -> None:
+        self._submit(channel, self._streams[channel.name].flush())
+        if pause is not None:
+            self._gaps.pause(channel.name, pause)
+
+    def _settle(self, *, now: bool) -> None:
+        for channel, matcher in self._derived.values():
+            self._submit(channel, matcher.due(now=now))
+
+    def _is_lost(self, name: str) -> bool:
+        if name in self._derived:
+            return self._is_lost(self._derived[name][1].leader)
+        instrument = self._channels[name].settings.instrument["name"]
+        condition = self._health.conditions.get(f"instruments/{instrument}")
+        return condition is not None and condition.state == "fault"
+
+    async def _learn_overlaps(self, instrument: str, block: Block) -> None:
+        """Work out each channel's overlap off the event loop, once per settings and rate."""
+        rate_hz, length = block.sample_rate_hz, block.length
+
+        def unknown(channel: MeasuredChannel) -> bool:
+            key, longest, _ = self._overlaps.get(channel.name, (None, 0, 0))
+            return key != (channel.stored.id, rate_hz) or length > longest
+
+        # Looked for anew each time, since a reload may come during the wait.
+        while channel := next(filter(unknown, self._wired[instrument]), None):
+            overlap = 0
+            with suppress(EstimationError):  # each result will then say what is wrong
+                overlap = await asyncio.to_thread(channel.overlap, rate_hz, length)
+            self._overlaps[channel.name] = ((channel.stored.id, rate_hz), length, overlap)

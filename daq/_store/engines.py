@@ -77,11 +77,11 @@ def shown(url: URL) -> str:
 
 
 @contextmanager
-def explained(place: object) -> Iterator[None]:
+def explained(place: object, *driver_errors: type[Exception]) -> Iterator[None]:
     """Turns the database's failures into one line that names `place`, and no SQL or data."""
     try:
         yield
-    except (DBAPIError, sqlite3.Error) as error:
+    except (DBAPIError, sqlite3.Error, *driver_errors) as error:
         cause = error.orig if isinstance(error, DBAPIError) else error
         if getattr(cause, "sqlite_errorname", "") == "SQLITE_NOTADB":
             raise InputError(f"{place}: is not a dyndaq store, nor any SQLite database") from None

@@ -193,8 +193,7 @@ class LocalStore:
         results = [each.result for each in stored]
         self._insert(tables.results, [rows.result_row(each) for each in stored])
         self._insert(tables.quantities, [row for r in results for row in rows.quantity_rows(r)])
-        arrays = [(r.id, w.raw, w.estimate, w.u) for r in results if (w := r.waveform)]
-        self._insert(tables.waveforms, arrays)
+        self._insert(tables.waveforms, [row for r in results for row in rows.waveform_rows(r)])
 
     def _insert(self, table: TableClause, new: Sequence[Row]) -> None:
         # Many rows to a statement: `executemany` would queue for the interpreter's lock per row.

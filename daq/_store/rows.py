@@ -91,6 +91,11 @@ def quantity_rows(result: Result) -> list[Row]:
     ]
 
 
+def waveform_rows(result: Result) -> list[Row]:
+    waveform = result.waveform
+    return [] if waveform is None else [(result.id, waveform.raw, waveform.estimate, waveform.u)]
+
+
 def _other_fields(quantity: Json) -> str:
     return dumps({key: value for key, value in quantity.items() if key not in _IN_COLUMNS}).decode()
 

@@ -1,0 +1,184 @@
+"""Publishes what the store has committed: in order, and at least once."""
+
+import asyncio
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+
+import aiomqtt
+
+from daq._config.mqtt import MqttConfig
+from daq._errors import DaqError
+from daq._forward import messages
+from daq._forward.follower import FIRST_RETRY_S, Follower, wait
+from daq._forward.link import Link, LinkLostError, connect
+from daq._forward.messages import Message
+from daq._forward.outbox import Outbox
+from daq._health import Condition, Health
+from daq._records import Event
+from daq._store.local import LocalStore
+from daq._store.rows import Position, StoredResult, waveform_bytes
+from daq._store.writer import Writer
+
+# Where a store meets its first broker, months of history are not news. This much is sent.
+FIRST_RESULTS, FIRST_EVENTS = 10_000, 1000
+# Larger waveforms are put into messages on a thread.
+INLINE_WAVEFORM_BYTES = 500_000
+SKIP_REPORT_S = 5.0
+TICK_S = 0.5
+
+
+class MqttForwarder(Follower):
+    """Make it before the writer runs, so that neither retention nor a result gets ahead of it."""
+
+    def __init__(
+        self, config: MqttConfig, station: str, store: LocalStore, writer: Writer, health: Health
+    ) -> None:
+        end = store.end
+        first = Position(max(0, end.results - FIRST_RESULTS), max(0, end.events - FIRST_EVENTS))
+        super().__init__("mqtt", store, writer, health, first)
+        writer.holds.add(self._name)
+        health.watch(self._wake.set)
+        self._config, self._station = config, station
+        self._outbox = Outbox(self._cursor, config.max_payload)
+        self._instruments: dict[str, Condition | None] = {}
+        self._may_subscribe = True
+        self._retained_are_due = self._maybe_refused = False
+        self._skips_due = 0.0
+
+    async def _session(self) -> None:
+        offline = messages.of_status(self._station, online=False)
+        will = aiomqtt.Will(offline.topic, offline.payload, qos=1, retain=True)
+        greeted = closed_by_broker = False
+        try:
+            async with connect(
+                self._config, f"dyndaq-{self._station}", will, self._wake.set
+            ) as link:
+                await self._greet(link)
+                greeted = True
+                await self._publish(link)
+        except LinkLostError:
+            closed_by_broker = greeted
+            raise
+        finally:
+            self._outbox.link_ended(closed_by_broker=closed_by_broker)
+            self._maybe_refused = closed_by_broker and self._outbox.in_doubt
+            if self._maybe_refused:
+                self._retry_s = FIRST_RETRY_S
+            self._skips_due = 0.0
+            self._save_progress()
+
+    def _explain(self, error: Exception) -> str:
+        return f"{self._config.host}:{self._config.port}: {super()._explain(error)}"
+
+    def _is_drained(self) -> bool:
+        self._skips_due = 0.0
+        self._save_progress()
+        return super()._is_drained() and not self._outbox and not self._writer.waiting
+
+    async def _greet(self, link: Link) -> None:
+        """Say that the station is online, and find out whether this broker remembers it."""
+        online = messages.of_status(self._station, online=True)
+        if self._may_subscribe:
+            # Some brokers hang up on a subscription that they forbid. Those are not asked again.
+            self._may_subscribe = False
+            await link.subscribe(online.topic)
+            await link.unsubscribe(online.topic)
+            self._may_subscribe = True
+        await link.publish(online.topic, online.payload, qos=1, retain=True)
+        # After a refusal, sending the newest results again could offer the same one for ever.
+        self._retained_are_due |= len(link.messages) == 0 and not self._maybe_refused
+        self._instruments = dict.fromkeys(self._instruments)
+
+    async def _publish(self, link: Link) -> None:
+        link.acknowledged = self._acknowledged
+        outbox = self._outbox
+        while True:
+            self._wake.clear()
+            link.check()
+            if outbox.is_stalled(self._config.timeout):
+                raise DaqError(f"no answer for {self._config.timeout:g} s")
+            if outbox.has_room:
+                self._queue_instruments()
+            outbox.send(link.send)
+            self._save_progress()
+            if not outbox.in_doubt:
+                self._health.ok(self._name)
+            if not (outbox.has_room and await self._refill()):
+                await wait(self._wake, TICK_S)
+
+    def _acknowledged(self, number: int) -> None:
+        self._outbox.acknowledge(number)
+        self._wake.set()
+
+    def _committed(self, stored: Sequence[StoredResult]) -> None:
+        """The short way: results that are next in line need not be read back."""
+        super()._committed(stored)
+        if not stored or stored[0].pos != self._outbox.queued.results + 1:
+            return
+        if self._retained_are_due:  # Those are older, and must not follow these.
+            return
+        size = sum(waveform_bytes(each.result) for each in stored if each.result.publish_waveform)
+        if self._outbox.has_room and size <= INLINE_WAVEFORM_BYTES:
+            self._outbox.add(messages.of_results(stored))
+
+    async def _refill(self) -> bool:
+        """Read a page of what the outbox has not seen. False if there is nothing."""
+        outbox, reader, end = self._outbox, self._store.reader, self._store.end
+        queued = outbox.queued
+        if self._retained_are_due:
+            await self._restore_retained()
+            return True
+        if queued.events < end.events:
+            events = await asyncio.to_thread(reader.events_to_publish, queued.events)
+            outbox.add([*map(messages.of_event, events)] or [Message(event_pos=end.events)])
+        if queued.results < end.results:
+            page = await asyncio.to_thread(
+                lambda: messages.of_results(reader.to_publish(queued.results))
+            )
+            if outbox.queued.results == queued.results:  # Else the short way was quicker.
+                outbox.add(page or [Message(result_pos=end.results)])
+        return outbox.queued != queued
+
+    async def _restore_retained(self) -> None:
+        """A broker that is new, or has lost its memory, gets each channel's newest result."""
+        delivered = self._outbox.delivered.results
+        newest = (await asyncio.to_thread(self._store.last_results)).values()
+        self._outbox.add(messages.of_result(each) for each in newest if each.pos <= delivered)
+        self._retained_are_due = False
+
+    def _queue_instruments(self) -> None:
+        conditions = self._health.conditions
+        for source in [s for s in self._instruments if s not in conditions]:
+            del self._instruments[source]
+            self._outbox.add([messages.of_instrument(self._station, source, None)])
+        for source, condition in conditions.items():
+            if source.startswith("instruments/") and self._instruments.get(source) is not condition:
+                self._instruments[source] = condition
+                self._outbox.add([messages.of_instrument(self._station, source, condition)])
+
+    def _save_progress(self) -> None:
+        """The cursor passes a skipped message only behind the event that tells of it."""
+        if self._outbox.skipped:
+            if time.monotonic() < self._skips_due:
+                return
+            self._skips_due = time.monotonic() + SKIP_REPORT_S
+            self._report_skipped()
+        self._reach(self._outbox.delivered)
+
+    def _report_skipped(self) -> None:
+        by_topic = defaultdict(list)
+        for topic, seq, size in self._outbox.skipped:
+            by_topic[topic].append((seq, size))
+        self._outbox.skipped.clear()
+        for topic, skipped in by_topic.items():
+            seqs = [seq for seq, _ in skipped if seq is not None]
+            which = f" (seq {seqs[0]} to {seqs[-1]})" if seqs else ""
+            message = (
+                f"skipped {len(skipped)} of the messages on {topic}{which}: the broker does not "
+                f"take them, at up to {max(size for _, size in skipped)} bytes. They are stored"
+            )
+            details: dict[str, object] = {"topic": topic, "skipped": len(skipped)}
+            if seqs:
+                details |= {"first_seq": seqs[0], "last_seq": seqs[-1]}
+            self._health.record(Event(self._name, "notice", message, details))

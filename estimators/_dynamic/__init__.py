@@ -1,0 +1,8 @@
+"""Reconstruction of a sensor's input from its sampled output, with an uncertainty budget."""
+
+from estimators._dynamic.quantities import QUANTITIES
+from estimators._dynamic.reconstructor import Reconstructor, reconstruct
+from estimators._dynamic.result import Reconstruction
+from estimators._dynamic.settings import StaticSource
+
+__all__ = ["QUANTITIES", "Reconstruction", "Reconstructor", "StaticSource", "reconstruct"]

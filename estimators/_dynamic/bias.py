@@ -1,0 +1,81 @@
+"""What a gradient misses: errors that push an extreme or a mean square one way only.
+
+A quantity keeps the value that its waveform shows. The expected size of its bias joins the budget
+of the source that causes it, so that u is the root of the mean square error.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from estimators._arrays import Floats
+from estimators._dynamic.ledger import Entry, Ledger
+from estimators._dynamic.quantities import EXTREMES, TIMES
+
+_SIGNS = {"max": 1.0, "min": -1.0}
+
+
+def add_scatter_bias(ledger: Ledger, source: str, sigma: float, independent: float) -> None:
+    """The bias from scatter of standard deviation `sigma`, with that share of independent samples.
+
+    The largest of K values that are equal but for noise lies about Φ⁻¹((K − 3/8)/(K + 1/4))·σ too
+    high (Blom). K counts the independent samples within 3σ of the extreme: 1 for a sharp peak.
+    """
+    if sigma == 0:
+        return
+    x, shifts = ledger.estimate, {}
+    for extreme in _extremes(ledger):
+        near = x >= x.max() - 3 * sigma if extreme == "max" else x <= x.min() + 3 * sigma
+        rivals = max(1.0, np.count_nonzero(near) * independent)
+        shifts[extreme] = sigma * float(special.ndtri((rivals - 0.375) / (rivals + 0.25)))
+    _load_extremes(ledger, ledger.entries[source], f"{source}.bias", shifts)
+    add_power_bias(ledger, source, sigma**2, -1)
+
+
+def add_power_bias(ledger: Ledger, source: str, variance: float, sign: int) -> None:
+    """The true mean square is that of the estimate plus `sign`·`variance`."""
+    measured, x = ledger.measured, ledger.estimate
+    for index, name in enumerate(measured.names):
+        value = measured.values[index]
+        if name == "rms":
+            shift = value - math.sqrt(max(0.0, value**2 + sign * variance))
+        elif name == "integral_of_square":
+            shift = -sign * variance * x.size * measured.step_s
+        else:
+            continue
+        ledger.entries[source].loadings[index][f"{source}.power{sign:+}"] = shift
+
+
+def add_envelope(ledger: Ledger, source: str, u: Floats, errors: dict[str, Floats]) -> None:
+    """Load the quantities with an error of which little is known but its size `u` at each sample.
+
+    Sums and integrals take the signed `errors`, by variate. An extreme could be anywhere that the
+    band reaches past it, and a crossing moves by the band's whole width.
+    """
+    entry, x, names = ledger.entries[source], ledger.estimate, ledger.measured.names
+    linear = [name not in EXTREMES and name not in TIMES for name in names]
+    for variate, error in errors.items():
+        entry.load(variate, ((ledger.gradients @ error) * linear).tolist())
+    shifts = {}
+    for extreme in _extremes(ledger):
+        signed = x if extreme == "max" else -x
+        shifts[extreme] = float((signed + 2 * u).max() - signed.max()) / 2
+    _load_extremes(ledger, entry, source, shifts)
+    for index, name in enumerate(names):
+        if name in TIMES:
+            entry.loadings[index][f"{source}.{name}"] = float(np.abs(ledger.gradients[index]) @ u)
+
+
+def _extremes(ledger: Ledger) -> list[str]:
+    names = ledger.measured.names
+    return [extreme for extreme in _SIGNS if extreme in names or "peak_to_peak" in names]
+
+
+def _load_extremes(ledger: Ledger, entry: Entry, variate: str, shifts: dict[str, float]) -> None:
+    """Move both extremes outward on one variate, so that the shifts add up in their difference."""
+    for name, loadings in zip(ledger.measured.names, entry.loadings, strict=True):
+        if name in EXTREMES:
+            parts = EXTREMES[name].items()
+            shift = sum(sign * _SIGNS[extreme] * shifts[extreme] for extreme, sign in parts)
+            loadings[f"{variate}.extremes"] = shift

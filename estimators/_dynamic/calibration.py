@@ -1,0 +1,91 @@
+"""The errors of the response, within its calibrated band and outside it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import fft
+
+from estimators._arrays import Complexes, Floats
+from estimators._dynamic.inversion import Inversion
+from estimators._dynamic.knots import Knots
+from estimators._dynamic.ledger import Entry, Ledger
+from estimators._response.transfer import LinkErrors
+
+
+def add_link(
+    ledger: Ledger,
+    inversion: Inversion,
+    conjugates: Complexes,
+    link: LinkErrors,
+    ties: Sequence[tuple[str, float, Floats]],
+) -> None:
+    """One link's modes and knots. A response that is stated too high makes the estimate too low.
+
+    `ties` are the static gains correlated with its common amplitude error: name, r and pattern.
+    """
+    entry, gradients = ledger.entry(link.source), ledger.gradients
+    gram = np.zeros((len(gradients), len(gradients)))
+    done = 0
+    for modes in inversion.grid.modes(link):
+        patterns = inversion.signals(modes * inversion.spectrum)[:, inversion.keep]
+        entry.variance = entry.variance + np.einsum("ij,ij->j", patterns, patterns)
+        weights = gradients @ patterns.T
+        if ties and 0 <= (common := (link.common_amplitude or 0) - done) < len(modes):
+            _tie(ledger, entry, link.source, -patterns[common], ties)
+            weights[:, common] = 0.0
+        gram += weights @ weights.T
+        done += len(modes)
+    if link.knots:
+        gram += _add_knots(
+            ledger, entry, inversion, conjugates, inversion.filter.knots[link.source]
+        )
+    entry.load_gram(link.source, gram)
+
+
+def _tie(
+    ledger: Ledger,
+    entry: Entry,
+    source: str,
+    pattern: Floats,
+    ties: Sequence[tuple[str, float, Floats]],
+) -> None:
+    """Write the common amplitude error as Σ r·(a gain's variate) plus a variate of its own."""
+    weights = ledger.gradients @ pattern
+    for name, correlation, gain_pattern in ties:
+        entry.load(name, (correlation * weights).tolist())
+        ledger.cross = ledger.cross + 2 * correlation * pattern * gain_pattern
+    own = math.sqrt(max(0.0, 1 - sum(correlation**2 for _, correlation, _ in ties)))
+    entry.load(f"{source}.common", (own * weights).tolist())
+
+
+def _add_knots(
+    ledger: Ledger, entry: Entry, inversion: Inversion, conjugates: Complexes, knots: Knots
+) -> Floats:
+    """Add the variance at each sample, and return the covariance of the quantities."""
+    spectrum, count = inversion.spectrum[: knots.bins], len(ledger.gradients)
+    variance, sums = knots.propagate(spectrum * inversion.grid.weights[: knots.bins], conjugates)
+    if inversion.anchor:
+        spectra = [knots.covariance_spectrum(row) * spectrum for row in sums[count:]]
+        variance = inversion.anchored(variance, fft.irfft(np.array(spectra), inversion.size))
+    entry.variance = entry.variance + np.maximum(variance[inversion.keep], 0.0)
+    return knots.gram(sums[:count])
+
+
+def add_extrapolation(ledger: Ledger, inversion: Inversion) -> None:
+    """An error of amplitude and one of phase, each of the relative size `Grid.doubt`."""
+    entry = ledger.entry("extrapolation")
+    if inversion.grid.has_doubt:
+        doubted = inversion.grid.doubt * inversion.spectrum
+        patterns = inversion.signals(np.array([doubted, 1j * doubted]))[:, inversion.keep]
+        ledger.add_pattern(entry, "extrapolation.amplitude", patterns[0])
+        ledger.add_pattern(entry, "extrapolation.phase", patterns[1])
+
+
+def mostly_uncalibrated(inversion: Inversion) -> bool:
+    """Whether most of the estimate's variation lies outside the calibrated band."""
+    if not inversion.grid.has_doubt:
+        return False
+    spectrum = inversion.spectrum[1:]
+    power = spectrum.real**2 + spectrum.imag**2
+    return bool(power @ inversion.grid.outside[1:] > 0.5 * power.sum())

@@ -1,0 +1,114 @@
+"""The choice of the low-pass, and the power of the lasting signal that it takes away."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators._arrays import Floats
+from estimators._dynamic.grid import inverse, low_pass
+from estimators._dynamic.sensor import Sensor
+from estimators._dynamic.spectrum import bands_of, chance_limit
+
+_STEPS_PER_OCTAVE = 4
+
+# A stream's cutoff moves only when it costs this many times the least error, and falls only when
+# it has done so for this many blocks on end: what went quiet may well come back.
+_TOLERATED = 2.0
+_PATIENCE = 16
+
+# Power laws f^-s for what sinks under the noise, and how much each is believed beforehand. A step
+# and a random walk have s = 2; the last stands for a spectrum that simply ends.
+_SLOPES = np.array([0.0, 1, 2, 3, 4, 6, 8, 12, 20, 200])
+_PRIOR = np.log([0.02, 0.05, 1, 0.5, 1, 1, 1, 1, 1, 1])
+_HEIGHTS = np.array([0.3, 0.55, 1.0, 1.6])[:, None, None]
+
+
+@dataclass(frozen=True, slots=True)
+class _Banded:
+    """A periodogram by bands: its ratio to the noise, and the noise's variance in the input."""
+
+    ratio: Floats
+    noise: Floats
+    excess: Floats
+
+
+class Tuner:
+    """Weighs the periodograms of records of `count` samples through a sensor's 1/|H|²."""
+
+    def __init__(self, sensor: Sensor, count: int) -> None:
+        self._rate_hz = sensor.sample_rate_hz
+        self._bands = bands = bands_of(count)
+        frequency_hz = np.arange(count // 2 + 1) * (self._rate_hz / count)
+        self._gain = np.abs(inverse(sensor.evaluate(frequency_hz))) ** 2 * (2 / count)
+        self._white = bands.sums(self._gain)
+        self._event_limit = np.maximum(2.0, chance_limit(0.8 * bands.counts, 4.0))
+        self._independent = 0.5 + 0.36 * bands.counts
+        self._lasting_limit = np.maximum(2.0, chance_limit(self._independent, 4.5))
+        # Past twice the highest calibrated frequency the response is a guess.
+        top_hz = min(2 * sensor.high_hz, self._rate_hz)
+        octaves = max(0.0, math.log2(top_hz * count / (6 * self._rate_hz)))
+        steps = np.arange(int(_STEPS_PER_OCTAVE * octaves) + 1)
+        self._cutoffs_hz = top_hz * 2.0 ** (-steps / _STEPS_PER_OCTAVE)
+        passed = low_pass(bands.centres * self._rate_hz, self._cutoffs_hz[:, None])
+        self._kept, self._lost = passed**2, (1 - passed) ** 2
+
+    def _banded(self, power: Floats, density: Floats | float) -> _Banded:
+        bands = self._bands
+        if isinstance(density, float):
+            noise, expected = density * self._white, density * bands.counts
+        else:
+            noise, expected = bands.sums(density * self._gain), bands.sums(density)
+        excess = np.maximum(bands.sums(power * self._gain) - noise, 0.0)
+        return _Banded(bands.sums(power) / expected, noise, excess)
+
+    def cutoff_hz(
+        self,
+        power: Floats,
+        density: Floats | float,
+        lowest_hz: float,
+        previous: tuple[float, int] | None,
+    ) -> tuple[float, int]:
+        """The cutoff of least Σ [(1 − L)²·signal + L²·noise]/|H|², and how long it has been too high.
+
+        `previous` is that pair for the block before.
+        """
+        banded = self._banded(power, density)
+        signal = banded.excess * (banded.ratio > self._event_limit)
+        allowed = max(1, np.count_nonzero(self._cutoffs_hz >= lowest_hz * (1 - 1e-9)))
+        error = self._lost[:allowed] @ signal + self._kept[:allowed] @ banded.noise
+        best_hz = float(self._cutoffs_hz[error.argmin()])
+        if previous is None:
+            return best_hz, 0
+        held_hz, waited = previous
+        passed = low_pass(self._bands.centres * self._rate_hz, held_hz)
+        if (1 - passed) ** 2 @ signal + passed**2 @ banded.noise <= _TOLERATED * error.min():
+            return held_hz, 0
+        return (held_hz, waited + 1) if best_hz < held_hz and waited < _PATIENCE else (best_hz, 0)
+
+    def removed_variance(self, power: Floats, density: Floats | float, cutoff_hz: float) -> float:
+        """The mean square of what the low-pass removes from the input, seen or not.
+
+        Where the spectrum sinks under the noise it is continued by power laws, each weighted by
+        how well it explains the little that still shows there.
+        """
+        centres, cutoff = self._bands.centres, cutoff_hz / self._rate_hz
+        banded = self._banded(power, density)
+        seen = banded.ratio > self._lasting_limit
+        lost = (1 - low_pass(centres, cutoff)) ** 2
+        near = np.flatnonzero(seen & (centres < 2.5 * cutoff))
+        if near.size:
+            seen[: near[-1]] = True
+        variance = float(lost @ (banded.excess * seen))
+        if not near.size or centres[near[-1]] < cutoff / 3:
+            return variance
+        rest = slice(near[-1], None)
+        counts = self._bands.counts[rest]
+        shapes = (centres[near[-1]] / centres[rest]) ** _SLOPES[:, None] * (counts / counts[0])
+        models = _HEIGHTS * (banded.excess[near[-1]] * shapes)
+        fitted = slice(near[-1], near[-1] + 10)
+        expected = 1 + models[..., :10] / np.maximum(banded.noise[fitted], 1e-300)
+        misfit = (banded.ratio[fitted] / expected + np.log(expected)) @ self._independent[fitted]
+        belief = np.exp(_PRIOR - (misfit - misfit.min()))
+        hidden = np.sqrt(models @ (lost[rest] * ~seen[rest]))
+        return variance + float((belief * hidden).sum() / belief.sum()) ** 2

@@ -1,0 +1,157 @@
+"""What lies beyond a record's ends: a linear prediction, and the error that it leaves.
+
+The predictor works on means of `stride` samples, so that its few coefficients span the filter's
+memory however much the record is oversampled. Applied at the full rate, with lags that are
+multiples of the stride, it needs no interpolation.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.linalg import lapack
+
+from estimators._arrays import Floats
+from estimators._dynamic.grid import Tail, smooth_step
+
+_ORDER = 16
+_HISTORY = 192
+_QUIET_STEPS = 32
+_LEAST_HORIZON = 64
+
+
+@dataclass(frozen=True, slots=True)
+class Prediction:
+    """y[n] − level = Σ_i a_i·(y[n − i·stride] − level), for `steps` strides.
+
+    The level is the mean of the last `span` samples. `innovation` is the power density of the
+    error of one step, scaled like the variance of white noise. `spread` is how far the signal may
+    stray from the continuation once that has faded, and `roughness` how much it may jitter.
+    """
+
+    coefficients: Floats
+    stride: int
+    steps: int
+    span: int
+    innovation: float
+    spread: float
+    roughness: float
+
+    @property
+    def horizon(self) -> int:
+        return self.steps * self.stride
+
+    def continued(self, values: Floats) -> tuple[float, Floats]:
+        """The level, and the departures from it that follow the last of `values`."""
+        level = float(values[-self.span :].sum()) / self.span
+        order = self.coefficients.size
+        if not order:
+            return level, values[:0]
+        known = values[-order * self.stride :].reshape(order, self.stride) - level
+        return level, _run(self.coefficients, known, self.steps).ravel() * _fade(self.horizon)
+
+    def variance(self, tail: Tail, noise_density: float, count: int, jump: float) -> Floats:
+        """What the end adds to the variance of the `count` samples nearest to it, nearest first.
+
+        An innovation i samples after the end reaches the sample j before it through
+        c[j + i] = Σ_l ψ[l]·tail[j + i + l], ψ being the predictor's impulse response. The part that
+        is only the noise of the missing samples is counted under `noise`, and left out here.
+        """
+        reach = np.minimum(np.arange(count) + self.horizon // 2, tail.step.size - 1)
+        variance = (self.spread**2 + jump**2) * tail.step[reach] ** 2
+        variance += self.roughness**2 * tail.energy[reach]
+        if self.steps:
+            near = tail.weights[: self.horizon][::-1].reshape(self.steps, self.stride)
+            carried = _recursion(self.coefficients, near).ravel()
+            excess = np.cumsum(self.innovation * carried**2 - noise_density * near.ravel() ** 2)
+            variance[: self.horizon] += np.maximum(excess[::-1][:count], 0)
+        return variance
+
+
+def held(values: Floats) -> Prediction:
+    """The last value, held: all that an end needs when the samples wanted are far from it."""
+    steps = values[1:] - values[:-1]
+    departures = values - values[-1]
+    spread = (float(departures @ departures) / values.size) ** 0.5
+    roughness = (float(steps @ steps) / (2 * values.size)) ** 0.5
+    return Prediction(values[:0], 1, 0, 1, 0.0, spread, roughness)
+
+
+def predict(values: Floats, cutoff: float, noise_density: float, room: int) -> Prediction:
+    """Fit a predictor to the end of `values`. `cutoff` is in cycles per sample."""
+    stride = max(1, min(int(1 / (6 * cutoff)), values.size // 24))
+    count = min(values.size // stride, _HISTORY)
+    steps = min(_LEAST_HORIZON, room // stride)
+    if count < 8:
+        return held(values)
+    means = values[-count * stride :].reshape(count, stride).sum(axis=1) / stride
+    noise = noise_density / stride
+    last = means[-_QUIET_STEPS:] - means[-_QUIET_STEPS:].sum() / min(count, _QUIET_STEPS)
+    if (scatter := float(last @ last) / (last.size - 1)) <= 1.6 * noise:
+        span = last.size * stride
+        return Prediction(values[:0], stride, steps, span, scatter * stride, scatter**0.5, 0.0)
+    means -= means.sum() / count
+    coefficients, innovation = _fitted(means, min(_ORDER, count // 4), noise)
+    # A growing continuation is damped until it stays within reach of what the record shows.
+    limit = 3 * float(np.abs(means).max())
+    known = means[-coefficients.size :, None]
+    for _ in range(40):
+        ahead = np.abs(_run(coefficients, known, steps)[:, 0])
+        if (ahead * _fade(steps)).max() <= limit * 3:
+            break
+        coefficients = coefficients * 0.98 ** np.arange(1, coefficients.size + 1)
+    spread = (float(last @ last) / last.size + float(ahead @ ahead) / steps) ** 0.5
+    return Prediction(coefficients, stride, steps, count * stride, innovation * stride, spread, 0.0)
+
+
+def _fitted(means: Floats, order: int, noise: float) -> tuple[Floats, float]:
+    """Least-squares coefficients, and the variance of the next step's error.
+
+    Stretches that are rougher than the end count for less, so that an event earlier in the record
+    does not tune the predictor.
+    """
+    rows = means[_windows(means.size, order)]
+    bends = rows[:, 2:] - 2 * rows[:, 1:-1] + rows[:, :-2]
+    roughness = np.einsum("ij,ij->i", bends, bends)
+    usual = 2 * roughness[-order:].max() + 1e-20 * float(means @ means)
+    weights = np.sqrt(usual / np.maximum(roughness, usual))
+    rows *= weights[:, None]
+    past, target = rows[:, 1:], rows[:, 0]
+    normal = past.T @ past
+    normal.flat[:: order + 1] += 1e-13 * normal.trace() + 1e-3 * noise
+    latest = means[: -order - 1 : -1]
+    solved = lapack.dgesv(normal, np.array([target @ past, latest]).T)[2]
+    squares = (target - past @ solved[:, 0]) ** 2
+    recent = squares[-8:]
+    variance = max(squares.sum() / squares.size, recent.sum() / recent.size)
+    leverage = float(latest @ solved[:, 1])
+    return solved[:, 0], float(variance) * squares.size / (squares.size - order) * (1 + leverage)
+
+
+def _run(coefficients: Floats, known: Floats, steps: int) -> Floats:
+    """The `steps` rows that follow the rows `known`."""
+    order = coefficients.size
+    padded = np.concatenate((coefficients, np.zeros(order)))
+    drive = np.zeros((max(steps, order), known.shape[1]))
+    drive[:order] = padded[_windows(2 * order - 1, order - 1)] @ known
+    return _recursion(coefficients, drive)[:steps]
+
+
+def _recursion(coefficients: Floats, drive: Floats) -> Floats:
+    """Each column through out[n] = drive[n] + Σ_i a_i·out[n − i], as a banded triangular solve."""
+    if not coefficients.size:
+        return drive
+    bands = np.empty((len(drive), coefficients.size + 1))
+    bands[:, 0], bands[:, 1:] = 1.0, -coefficients
+    return np.asarray(lapack.dtbtrs(bands.T, drive, uplo="L")[0])
+
+
+@lru_cache(maxsize=64)
+def _windows(count: int, order: int) -> np.ndarray:
+    """Row r holds the indices r + order, r + order − 1, … r."""
+    return np.arange(count - order)[:, None] + np.arange(order, -1, -1)
+
+
+@lru_cache(maxsize=16)
+def _fade(count: int) -> Floats:
+    return smooth_step(2 - 2 * np.arange(count) / count)

@@ -1,0 +1,111 @@
+"""The linear map from a record to its estimate: extend, filter, and set the level."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import fft
+
+from estimators._arrays import Complexes, Floats
+from estimators._dynamic.ends import Prediction
+from estimators._dynamic.grid import Filter, smooth_step
+from estimators._dynamic.level import Anchor
+
+MIRROR_SIGN = {"even": 1.0, "odd": -1.0}
+
+
+def transform_size(boundary: str, count: int, padding: int) -> int:
+    """M, for a record of `count` samples and at least `padding` more where that is free."""
+    if boundary == "periodic":
+        return count
+    if boundary in MIRROR_SIGN:
+        return 2 * count
+    return 2 * int(fft.next_fast_len((count + max(padding, 128) + 1) // 2, real=True))
+
+
+class Inversion:
+    """One record, inverted. `signal` covers the whole extension, and `spectrum` is its X."""
+
+    def __init__(
+        self,
+        values: Floats,
+        inverse_filter: Filter,
+        boundary: str,
+        keep: slice,
+        ends: tuple[Prediction, Prediction] | None = None,
+        anchor: Anchor | None = None,
+    ) -> None:
+        self.values, self.filter, self.boundary, self.keep = values, inverse_filter, boundary, keep
+        self.grid, self.size = inverse_filter.grid, inverse_filter.grid.size
+        self.ends, self.anchor = ends, anchor
+        self.output: Complexes = fft.rfft(self.extended(values))
+        self.spectrum: Complexes = self.output * inverse_filter.gain
+        self.signal = self.signals(self.spectrum)
+        self.estimate = self.signal[keep].copy()
+
+    def extended(self, values: Floats) -> Floats:
+        if self.boundary == "periodic":
+            return values
+        if self.boundary in MIRROR_SIGN:
+            return np.concatenate((values, MIRROR_SIGN[self.boundary] * values[::-1]))
+        extension = np.zeros(self.size)
+        extension[: values.size] = values
+        if self.ends:
+            padding = extension[values.size :]
+            first, before = self.ends[0].continued(values[::-1])
+            last, after = self.ends[1].continued(values)
+            bridge = _bridge(padding.size)
+            padding += last + (first - last) * bridge
+            padding[: after.size] += after
+            padding[::-1][: before.size] += before
+            if self.anchor:
+                # The integral of the output returns to where it began, as the input does.
+                bump = bridge * (1 - bridge)
+                padding -= bump * (extension.sum() / bump.sum())
+        return extension
+
+    def folded(self, rows: Floats) -> Floats:
+        """Weights on the extension's samples, as weights on independent noise.
+
+        A predicted extension counts as a record that went on, with noise of its own.
+        """
+        count = self.values.size
+        if self.boundary in MIRROR_SIGN:
+            return rows[:, :count] + MIRROR_SIGN[self.boundary] * rows[:, : count - 1 : -1]
+        return rows[:, :count] if self.boundary == "zero" else rows
+
+    def signals(self, spectra: Complexes) -> Floats:
+        signals: Floats = fft.irfft(spectra, self.size)
+        return self.anchor.fixed(signals) if self.anchor else signals
+
+    def effect_of(self, errors: Floats) -> Floats:
+        """What adding `errors` to the record adds to the kept samples."""
+        return self.signals(fft.rfft(self.extended(errors)) * self.filter.gain)[self.keep]
+
+    @cached_property
+    def effect_of_offset(self) -> Floats:
+        if self.anchor or self.boundary in ("zero", "odd"):
+            return self.effect_of(np.ones(self.values.size))
+        return np.full(self.estimate.size, self.filter.gain[0].real)
+
+    def conjugates(self, gradients: Floats) -> Complexes:
+        """The conjugate spectra of the quantities' gradients, followed by the anchor's weights."""
+        rows = np.zeros((len(gradients), self.size))
+        rows[:, self.keep] = gradients
+        if self.anchor:
+            rows -= (rows @ self.anchor.shapes.T) @ self.anchor.weights
+            rows = np.concatenate((rows, self.anchor.weights))
+        spectra: Complexes = fft.rfft(rows)
+        return np.conjugate(spectra, out=spectra)
+
+    def anchored(self, variance: Floats, covariances: Floats) -> Floats:
+        """A variance once the level is set, given each sample's covariance with the anchor."""
+        assert self.anchor
+        shapes = self.anchor.shapes
+        own = self.anchor.weights @ covariances.T
+        return np.asarray(variance + (shapes * (own @ shapes - 2 * covariances)).sum(axis=0))
+
+
+@lru_cache(maxsize=8)
+def _bridge(count: int) -> Floats:
+    """From 0 to 1 over the middle half of the padding."""
+    return smooth_step(2 * (np.arange(count) + 0.5) / count - 0.5)

@@ -1,0 +1,138 @@
+"""The budget under construction: each source's variance per sample and loadings per quantity."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from estimators._arrays import Floats
+from estimators._dynamic.quantities import Measured
+from estimators._quantity import Component, Quantity, combine, coverage_factor
+
+_TABULATED_DOF = 1000
+
+
+@dataclass(slots=True)
+class Entry:
+    """One source. `variance` is a number where it is the same at every sample."""
+
+    loadings: list[dict[str, float]]
+    dynamic: bool = True
+    dof: float = math.inf
+    distribution: str = "normal"
+    variance: Floats | float = 0.0
+
+    def load(self, variate: str, weights: Sequence[float]) -> None:
+        for loadings, weight in zip(self.loadings, weights, strict=True):
+            if weight:
+                loadings[variate] = weight
+
+    def load_gram(self, prefix: str, covariance: Floats) -> None:
+        """Load the quantities on new variates so that they have this covariance (Cholesky)."""
+        rest: list[list[float]] = covariance.tolist()
+        own = [row[index] for index, row in enumerate(rest)]
+        for index, row in enumerate(rest):
+            if row[index] <= 1e-12 * own[index]:
+                continue
+            pivot, variate = math.sqrt(row[index]), f"{prefix}.{index}"
+            for other in range(index, len(rest)):
+                self.loadings[other][variate] = row[other] / pivot
+                if other > index:
+                    share = row[other] / row[index]
+                    rest[other] = [a - share * b for a, b in zip(rest[other], row, strict=True)]
+
+
+@dataclass(frozen=True, slots=True)
+class Totals:
+    u: Floats
+    expanded_u: Floats
+    u_dynamic: Floats
+    u_static: Floats
+    budget: dict[str, Floats]
+
+
+class Ledger:
+    """Collects what each source does to an estimate and to the quantities measured on it."""
+
+    def __init__(self, estimate: Floats, measured: Measured) -> None:
+        self.estimate, self.measured, self.gradients = estimate, measured, measured.gradients
+        self.entries: dict[str, Entry] = {}
+        # Twice the covariance of the static sources with the dynamic ones.
+        self.cross: Floats | float = 0.0
+
+    def entry(
+        self,
+        source: str,
+        *,
+        dynamic: bool = True,
+        dof: float = math.inf,
+        distribution: str = "normal",
+    ) -> Entry:
+        if source not in self.entries:
+            loadings: list[dict[str, float]] = [{} for _ in self.measured.names]
+            self.entries[source] = Entry(loadings, dynamic, dof, distribution)
+        return self.entries[source]
+
+    def add_pattern(self, entry: Entry, variate: str, pattern: Floats) -> None:
+        """An error that is one variate times `pattern`."""
+        entry.variance = entry.variance + pattern * pattern
+        entry.load(variate, (self.gradients @ pattern).tolist())
+
+    def total(self, source: str) -> float:
+        """A source's variance, averaged over the samples."""
+        variance = self.entries[source].variance if source in self.entries else 0.0
+        return variance if isinstance(variance, float) else float(variance.sum()) / variance.size
+
+    def totals(self, coverage: float) -> Totals:
+        """Sum the sources at each sample, and expand with Welch–Satterthwaite's dof there."""
+        entries = self.entries.values()
+        variances = np.empty((len(entries) + 3, self.estimate.size))
+        variances[-3:] = 0.0
+        total, dynamic, static = variances[-3:]
+        for row, entry in zip(variances, entries, strict=False):
+            row[:] = entry.variance
+            side = dynamic if entry.dynamic else static
+            side += row
+        np.add(dynamic, static, out=total)
+        if not isinstance(self.cross, float):
+            np.maximum(total + self.cross, 0.0, out=total)
+        k = self._coverage_factors(total, coverage)
+        *parts, u, u_dynamic, u_static = np.sqrt(variances, out=variances)
+        return Totals(u, k * u, u_dynamic, u_static, dict(zip(self.entries, parts, strict=True)))
+
+    def _coverage_factors(self, total: Floats, coverage: float) -> Floats | float:
+        finite = [entry for entry in self.entries.values() if entry.dof < math.inf]
+        if not finite:
+            return coverage_factor(math.inf, coverage)
+        share = 1 / (total + 1e-300)
+        inverse = sum(np.square(entry.variance * share) / entry.dof for entry in finite)
+        dof = np.maximum((1 + 1e-12) / (inverse + 1e-18), min(entry.dof for entry in finite))
+        table = _student(coverage)
+        # Past the table, t approaches the normal quantile as 1/dof.
+        normal = coverage_factor(math.inf, coverage)
+        index = np.minimum(dof, _TABULATED_DOF).astype(np.intp)
+        return np.asarray(normal + (table[index] - normal) * np.minimum(1, _TABULATED_DOF / dof))
+
+    def quantities(self, coverage: float) -> Mapping[str, Quantity]:
+        return {
+            name: combine(value, self._components(index), coverage)
+            for index, (name, value) in enumerate(
+                zip(self.measured.names, self.measured.values, strict=True)
+            )
+        }
+
+    def _components(self, index: int) -> dict[str, Component]:
+        return {
+            source: Component(entry.loadings[index], entry.dynamic, entry.dof, entry.distribution)
+            for source, entry in self.entries.items()
+        }
+
+
+@lru_cache(maxsize=8)
+def _student(coverage: float) -> Floats:
+    """Student's two-sided quantile, indexed by the degrees of freedom."""
+    dof = np.maximum(np.arange(_TABULATED_DOF + 1), 1)
+    return np.asarray(special.stdtrit(dof, (1 + coverage) / 2))

@@ -1,0 +1,179 @@
+"""The noise of a record: given, measured from a noise record, or read from the record itself."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from estimators._arrays import Floats
+from estimators._dynamic.spectrum import bell, chance_limit, periodogram, plateau
+
+LEAST_NOISE_RECORD = 16
+
+# Estimates with more degrees of freedom than this are taken as exact.
+_MANY_DOF = 200
+_PIECES = 16
+_MEDIAN_PER_SIGMA = 0.6745
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Colour:
+    """The share of a noise's variance that lies below each frequency, in cycles per sample."""
+
+    frequency: Floats
+    share: Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Noise:
+    """Stationary noise. `stuck` is an error common to all samples, from undithered rounding."""
+
+    sigma: float
+    colour: Colour | None = None
+    dof: float = math.inf
+    stuck: float = 0.0
+
+    def scaled(self, factor: float) -> "Noise":
+        return Noise(self.sigma * factor, self.colour, self.dof, self.stuck * factor)
+
+    def density(self, size: int) -> Floats | float:
+        """The power in each bin of a transform of `size` samples: σ² if the noise is white."""
+        return self.sigma**2 * _shape(self.colour, size) if self.colour else self.sigma**2
+
+    def density_below(self, frequency: float) -> float:
+        """The mean power density up to `frequency`."""
+        if not self.colour or frequency >= 0.5:
+            return self.sigma**2
+        share = np.interp(frequency, self.colour.frequency, self.colour.share)
+        return float(self.sigma**2 * share / (2 * frequency))
+
+
+@lru_cache(maxsize=4)
+def _shape(colour: Colour, size: int) -> Floats:
+    edges = np.clip((np.arange(size // 2 + 2) - 0.5) / size, 0.0, 0.5)
+    return np.diff(np.interp(edges, colour.frequency, colour.share)) / (2 * np.diff(edges))
+
+
+def _coloured(edges: Floats, density: Floats, dof: float = math.inf) -> Noise:
+    variance = np.concatenate(([0.0], np.cumsum(2 * density * np.diff(edges))))
+    return Noise(math.sqrt(variance[-1]), Colour(edges, variance / variance[-1]), dof)
+
+
+def _finite(dof: float) -> float:
+    return max(1.0, dof) if dof < _MANY_DOF else math.inf
+
+
+def from_record(record: Floats) -> Noise:
+    """The noise that a record of nothing else shows. Its mean is an offset, and is left out."""
+    count = record.size
+    departures = record - record.mean()
+    variance = float(departures @ departures) / (count - 1)
+    white = Noise(math.sqrt(variance), dof=_finite(count - 1))
+    if variance == 0:
+        return white
+    window = plateau(count)
+    power = np.abs(fft.rfft(departures * window)[1:]) ** 2 / (window @ window)
+    starts = [0]
+    while (following := max(starts[-1] + 8, round(starts[-1] * 1.09))) <= power.size - 8:
+        starts.append(following)
+    counts = np.diff([*starts, power.size])
+    density = np.add.reduceat(power, starts) / counts
+    ratio, independent = density / variance, 0.85 * counts
+    if ((ratio < chance_limit(independent, 4)) & (ratio > chance_limit(independent, -4))).all():
+        return white
+    edges = np.array([0.0, *((start + 0.5) / count for start in starts[1:]), 0.5])
+    return Noise(white.sigma, _coloured(edges, density).colour, white.dof)
+
+
+def from_signal(values: Floats, power: Floats, *, coloured: bool) -> Noise:
+    """The noise under a signal whose periodogram is `power`.
+
+    A signal can only add to the spectral floor and to the scatter of high differences, so the
+    lower of the two is nearer the truth. A quiet stretch beside an event also shows the colour.
+    """
+    if values.size < 32:
+        order = min(2, values.size - 1)
+        if not order:
+            return Noise(0.0)
+        differences = np.diff(values, order)
+        variance = float(differences @ differences) / differences.size / math.comb(2 * order, order)
+        return Noise(math.sqrt(variance), dof=max(1, differences.size // 2))
+    variance, dof = _floor(power)
+    differences = np.abs(np.diff(values[-(2**16) :], 3))
+    middle = differences.size // 2
+    robust = (np.partition(differences, middle)[middle] / _MEDIAN_PER_SIGMA) ** 2 / 20
+    # Most differences of a coarsely rounded record are zero, though it is not free of noise.
+    telling = robust > 0 or np.count_nonzero(differences) < 0.02 * differences.size
+    if telling and robust * chance_limit(differences.size / 10, 3) * 1.2 < variance:
+        variance, dof = robust, differences.size / 5
+    quiet = _quiet_part(values, variance) if coloured and values.size >= 32 * _PIECES else None
+    return quiet or Noise(math.sqrt(variance), dof=_finite(dof))
+
+
+def _floor(power: Floats) -> tuple[float, float]:
+    """The mean of the lowest plateau of a periodogram, and its degrees of freedom."""
+    count = min(16, (power.size - 1) // 8)
+    width = (power.size - 1) // count
+    levels = np.sort(power[-count * width :].reshape(count, width).sum(axis=1)) / width
+    start = levels[count // 4]
+    if start > 10 * levels[count // 16]:
+        start = levels[count // 16]
+    lowest = levels[levels <= start * (1.1 + 5 / math.sqrt(width))]
+    return float(lowest.sum()) / lowest.size, 1.7 * lowest.size * width
+
+
+def _quiet_part(values: Floats, floor: float) -> Noise | None:
+    """The noise of the quiet stretches beside an event, if it is clearly not white."""
+    length = values.size // _PIECES
+    pieces = values[: _PIECES * length].reshape(_PIECES, length)
+    pieces = pieces - pieces.mean(axis=1, keepdims=True)
+    variance = np.einsum("ij,ij->i", pieces, pieces) / length
+    second = np.partition(variance, 1)[1]
+    if variance.max() < 100 * second or second < 1.3 * floor:
+        return None
+    quiet = pieces[variance <= 2 * second]
+    window = np.sqrt(bell(length))
+    power = np.mean([periodogram(piece, window) for piece in quiet], axis=0)
+    # The lowest bins hold the event's slow tails, and a narrow line may be a signal: neither counts.
+    starts = [4]
+    while (following := max(starts[-1] + 6, round(starts[-1] * 1.4))) <= power.size - 6:
+        starts.append(following)
+    runs = np.split(power, starts)[1:]
+    skew = 1 - 1 / (3 * len(quiet))
+    density = np.array([np.sort(run)[run.size // 2] for run in runs]) / skew
+    independent = 0.3 * len(quiet) * np.array([run.size for run in runs])
+    if (density <= floor * np.maximum(1.5, chance_limit(independent, 3.5))).all():
+        return None
+    edges = np.array([0.0, *((start - 0.5) / length for start in starts[1:]), 0.5])
+    return _coloured(edges, np.maximum(density, floor))
+
+
+def with_rounding(noise: Noise, samples: Floats, resolution: float | None) -> Noise:
+    """`noise`, but no less than rounding to `resolution`, or to the step that the samples show.
+
+    Where too little noise dithers it, the rounding error stays the same from sample to sample and
+    does not average out.
+    """
+    changes = np.abs(samples[1:] - samples[:-1])[: 2**16]
+    moving = changes[changes > 0]
+    step = _step(moving) if resolution is None else resolution
+    rounding = step / math.sqrt(12)
+    still = 1 - moving.size / changes.size if changes.size else 1.0
+    stuck = rounding * min(1.0, max(0.0, (still - 0.5) / 0.4))
+    if noise.sigma >= rounding:
+        return Noise(noise.sigma, noise.colour, noise.dof, stuck)
+    return Noise(rounding, stuck=stuck)
+
+
+def _step(changes: Floats) -> float:
+    """The step of which all changes are multiples; 0 if there is none, or too few to tell."""
+    if changes.size < 16:
+        return 0.0
+    step = float(changes.min())
+    # The jumps of a clean square wave are all alike too, but they span its whole range.
+    if np.count_nonzero(changes < 1.5 * step) < 4 or changes.sum() < 32 * step:
+        return 0.0
+    multiples = changes[changes < 20 * step] / step
+    return step if np.abs(multiples - np.rint(multiples)).max() < 0.1 else 0.0

@@ -1,0 +1,123 @@
+"""What a response implies whatever the record: sensitivity, coupling, and what is not calibrated."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators._arrays import Complexes, Floats
+from estimators._errors import EstimationError
+from estimators._response.transfer import LinkErrors, Transfer
+
+
+@dataclass(frozen=True, slots=True)
+class Flat:
+    """The response of a static channel: one exact sensitivity at all frequencies."""
+
+    sensitivity: float
+    band_hz: tuple[float, float] = (0.0, math.inf)
+
+    def evaluate(self, frequency_hz: Floats) -> Complexes:
+        return np.full(frequency_hz.size, self.sensitivity, dtype=complex)
+
+    def errors(self) -> Sequence[LinkErrors]:
+        return ()
+
+    def draw(self, rng: np.random.Generator, frequency_hz: Floats) -> Complexes:
+        return self.evaluate(frequency_hz)
+
+
+@dataclass(frozen=True, slots=True)
+class _HighPass:
+    """(jf / (jf + corner))^order, which matches a table's lowest octaves to within `misfit`."""
+
+    corner_hz: float
+    order: int
+    misfit: float
+
+    def __call__(self, frequency_hz: Floats | float) -> Complexes:
+        return np.asarray((frequency_hz / (frequency_hz - 1j * self.corner_hz)) ** self.order)
+
+
+class Sensor:
+    """A response as seen at one sample rate.
+
+    `blind_order` is the order of its zero at 0 Hz: 0 unless it is AC-coupled, with its corner at
+    `corner_hz`. `sensitivity` is the signed H at 0 Hz, or on the plateau of an AC-coupled sensor.
+    `bandwidth_hz` is where H first strays 30 % from that. With `follow_trend`, a table that starts
+    on the slope of an AC coupling is continued down that slope instead of being held.
+    """
+
+    def __init__(self, transfer: Transfer, sample_rate_hz: float, *, follow_trend: bool) -> None:
+        self.sample_rate_hz = sample_rate_hz
+        self.links = tuple(transfer.errors())
+        self.low_hz, self.high_hz = transfer.band_hz
+        self._transfer = transfer
+        nyquist_hz = sample_rate_hz / 2
+        if self.low_hz >= nyquist_hz:
+            raise EstimationError(
+                f"the response starts at {self.low_hz:g} Hz, but a record sampled at "
+                f"{sample_rate_hz:g} Hz ends at {nyquist_hz:g} Hz; check the units of both"
+            )
+        self._trend = self._coupling_trend() if follow_trend else None
+        top_hz = min(self.high_hz, nyquist_hz)
+        probe_hz = np.concatenate(([0.0], np.geomspace(1e-10 * top_hz, top_hz, 240)))
+        probe = self.evaluate(probe_hz)
+        gain = np.abs(probe)
+        self.blind_order, self.corner_hz, plateau = 0, 0.0, 0
+        if gain[0] == 0 or (self.low_hz == 0 and gain[0] < 1e-4 * gain.max()):
+            slope = np.abs(np.log(probe[2:] / probe[1:-1]))
+            plateau = 1 + int(np.where(gain[1:-1] > 0.01 * gain.max(), slope, np.inf).argmin())
+            self.blind_order = 2 if gain[25] > 30 * gain[1] else 1
+            self.corner_hz = float(probe_hz[np.argmax(gain > 0.7 * gain[plateau])])
+        self.sensitivity = math.copysign(float(gain[plateau]), float(probe[plateau].real))
+        strays = np.abs(gain[plateau:] / gain[plateau] - 1) > 0.3
+        self.bandwidth_hz = float(probe_hz[plateau + strays.argmax()]) if strays.any() else top_hz
+
+    def evaluate(self, frequency_hz: Floats) -> Complexes:
+        response = self._transfer.evaluate(frequency_hz)
+        if self._trend:
+            below = frequency_hz < self.low_hz
+            shape = self._trend(frequency_hz[below]) / self._trend(self.low_hz)
+            response[below] = self._transfer.evaluate(np.array([self.low_hz])) * shape
+        if not np.isfinite(response).all():
+            raise EstimationError("the response is not finite at every frequency of the record")
+        return response
+
+    def doubt(self, frequency_hz: Floats) -> Floats:
+        """The relative standard uncertainty of H that comes from leaving the calibrated band.
+
+        Above the band it rises to 1 within an octave. Below, it rises towards 0 Hz to as much as H
+        still changes at the band's bottom, or, down an AC coupling's slope, to the slope's misfit.
+        """
+        doubt = np.clip(frequency_hz / self.high_hz - 1, 0.0, 1.0)
+        if self.low_hz > 0:
+            below = frequency_hz < self.low_hz
+            depth = 1 - frequency_hz[below] / self.low_hz
+            doubt[below] = self._doubt_at_zero() * depth
+        return doubt
+
+    def _doubt_at_zero(self) -> float:
+        trend = self._trend or (self._coupling_trend() if self.blind_order else None)
+        if trend:
+            return trend.misfit
+        first, second = self._transfer.evaluate(self.low_hz * np.array([1.0, 2.0]))
+        return min(1.0, math.hypot(math.log(abs(second / first)), first.imag / abs(first)))
+
+    def _coupling_trend(self) -> _HighPass | None:
+        """The high-pass that explains the lowest two octaves of a table, if one clearly does."""
+        if not 0 < 4 * self.low_hz < self.high_hz:
+            return None
+        frequency_hz = self.low_hz * np.array([1.0, 1.4, 2.0, 2.8, 4.0])
+        response = self._transfer.evaluate(frequency_hz)
+        change = np.log(response[1:] / response[0])
+        size = float(np.linalg.norm(change))
+        corners_hz = self.low_hz * np.geomspace(0.01, 1000, 700)
+        single = frequency_hz / (frequency_hz - 1j * corners_hz[:, None])
+        shapes = np.log(single[:, 1:] / single[:, :1])
+        first, second = (np.linalg.norm(order * shapes - change, axis=1) for order in (1, 2))
+        order, misfit = (2, second) if second.min() < 0.5 * first.min() else (1, first)
+        if size < 0.05 or misfit.min() > 0.25 * size:
+            return None
+        return _HighPass(float(corners_hz[misfit.argmin()]), order, float(misfit.min()) / 2)

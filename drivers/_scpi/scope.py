@@ -1,6 +1,7 @@
 """What oscilloscopes share: one trigger, then a record of each input on one time base."""
 
 import math
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -74,6 +75,14 @@ class Scope(ScpiDriver[S]):
         # Twelve digits undo the rounding of the division, and keep all that the instrument gave.
         rate_hz = float(f"{1 / interval_s:.12g}")
         return Block(start_ns, rate_hz, {number: trace for number, (trace, _) in records.items()})
+
+    def _is_stopped(self, query: str, stopped: str, running: str) -> bool:
+        """Patterns for both, since a reply out of step must not pass for a long wait."""
+        reply = self.scpi.query(query)
+        state = re.fullmatch(rf"(?i)(?:\S+ )?(?:({stopped})|{running})", reply)
+        if state is None:
+            raise InstrumentError(f"{query} gave {reply[:40]!r}, which is no state of the trigger")
+        return state[1] is not None
 
     def _wait_for_stop(self, stopped: Callable[[], bool]) -> int:
         """Wait out a single shot on a model that may at first still report the last one's stop."""

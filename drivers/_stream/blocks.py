@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers._blocks import Block, Item, Trace
+from drivers._blocks import Block, Gap, Item, Trace
 from drivers._stream.clock import Clock
 
 MakeTraces = Callable[[NDArray[Any]], tuple[dict[int, Trace], float]]
@@ -45,3 +45,10 @@ class Blocks:
         self._parts, self._count, self.emitted = [], 0, True
         yield from self.clock.correct(start)
         yield Block(self.clock.time_ns(start), self._rate_hz, traces, start, jitter_s)
+
+    def skip(self, samples: int, reason: str) -> Iterator[Item]:
+        """End the block early, and leave out so many samples."""
+        yield from self.flush()
+        start_ns = self.clock.time_ns(self.position)
+        self.position += samples
+        yield Gap(start_ns, self.clock.time_ns(self.position), reason, samples)

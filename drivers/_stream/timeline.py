@@ -127,7 +127,7 @@ class Timeline:
             if math.isfinite(period):
                 missing += round(max(round((away_s / row_s - missing) / period), 0) * period)
             if abs(missing * row_s - away_s) < slack_s < period * row_s / 2:
-                yield from self._skip(blocks, missing * per_row, reason)
+                yield from blocks.skip(missing * per_row, reason)
                 return
         yield from self._skip_to(blocks, resumed_s, reason)
 
@@ -152,7 +152,7 @@ class Timeline:
             done, step = at * per_row, int(rows.steps[at])
             room_s = arrival_s - blocks.clock.monotonic_s(blocks.position)
             if step != UNKNOWN and step <= self._longest_jump(rows, room_s):
-                yield from self._skip(blocks, (step - 1) * per_row, "data were garbled or missing")
+                yield from blocks.skip((step - 1) * per_row, "data were garbled or missing")
             else:
                 resumed_s = arrival_s - (len(samples) - done - 1) / self._rate_hz
                 reason = "the counter was reset" if self._counter else "data were garbled"
@@ -160,12 +160,6 @@ class Timeline:
         yield from blocks.add(samples[done:])
         self._lag_s = arrival_s - blocks.clock.monotonic_s(blocks.position - 1)
         blocks.clock.observe(blocks.position - 1, arrival_s)
-
-    def _skip(self, blocks: Blocks, samples: int, reason: str) -> Iterator[Item]:
-        yield from blocks.flush()
-        start_ns = blocks.clock.time_ns(blocks.position)
-        blocks.position += samples
-        yield Gap(start_ns, blocks.clock.time_ns(blocks.position), reason, samples)
 
     def _skip_to(self, blocks: Blocks, resumed_s: float, reason: str) -> Iterator[Item]:
         """A gap of unknown count, after which time starts afresh from `resumed_s`."""

@@ -1,0 +1,169 @@
+"""Simulated multimeters, and a plain instrument for the driver that the config describes."""
+
+import time
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from drivers._sim.device import Options
+from drivers._sim.scenes import Floats, Scene
+from drivers._sim.scpi import Handler, ScpiDevice, definite
+from drivers._sim.source import Source
+
+_MARKS = {"overload": 9.9e37, "negative-overload": -9.9e37, "hole": 9.91e37}
+_MOST_READINGS = 2_000_000
+
+
+class _Meter(ScpiDevice):
+    FAULTS: ClassVar[tuple[str, ...]] = (*ScpiDevice.FAULTS, *_MARKS, "short")
+
+    def __init__(self, scenes: Mapping[int, Scene], options: Options) -> None:
+        super().__init__(scenes, options)
+        self.points = options.block or self.points
+        self.settings = {"sample_rate": self.rate_hz, "block": self.points}
+        self._cleared = True
+
+    def start(self, count: float, rate_hz: float) -> None:
+        if not (0 < count <= _MOST_READINGS and rate_hz > 0):
+            raise ValueError
+        self.points, self.rate_hz, self._cleared = int(count), rate_hz, False
+        self.arm(0.0)
+
+    def clear(self, _: str) -> None:
+        self._cleared = True
+        self.disarm()
+
+    def held(self, _: str) -> int:
+        return 0 if self._cleared or self.waiting() else self.points
+
+    def readings(self, number: int = 1) -> Floats:
+        values = self.record(number).copy()
+        for fault, mark in _MARKS.items():
+            if self.suffers(fault):
+                values[len(values) // 2] = mark
+        return values[:-1] if self.suffers("short") else values
+
+    def formatted(self, separator: str) -> str | bytes:
+        if self["FORM:DATA"].startswith("ASC"):
+            return separator.join(f"{value:+.8E}" for value in self.readings())
+        order = "<" if self["FORM:BORD"].startswith("SWAP") else ">"
+        return b"#0" + self.readings().astype(f"{order}f8").tobytes()
+
+
+class Truevolt(_Meter):
+    """Its sample timer counts whole microseconds, and its memory holds 50,000 readings."""
+
+    MODELS = ("34465A", "34461A")
+    IDENTITY = "Keysight Technologies,{model},SIMULATED,A.03.03"
+    FAULTS = (*_Meter.FAULTS, "overflow", "too-fast")
+    STATE: ClassVar = {
+        "TRIG:SOUR": "IMM",
+        "TRIG:DEL": "0",
+        "SAMP:SOUR": "IMM",
+        "SAMP:TIM": "1",
+        "SAMP:COUN": "1",
+        "FORM:DATA": "ASC",
+        "FORM:BORD": "NORM",
+        **{f"CONF:{function}:DC": "" for function in ("VOLT", "CURR")},
+        **{f"{function}:DC:ZERO:AUTO": "ON" for function in ("VOLT", "CURR")},
+        **{f"{function}:DC:APER": "0.1" for function in ("VOLT", "CURR")},
+    }
+
+    def handlers(self) -> dict[str, Handler]:
+        return super().handlers() | {
+            "ABOR": self.clear,
+            "INIT": self.clear,
+            "*TRG": self._trigger,
+            "SAMP:TIM?": lambda which: f"{20e-6 if which == 'MIN' else self._interval_s:+.8E}",
+            "DATA:POIN?": lambda _: f"+{min(self.held(''), 50_000)}",
+            "FETC?": lambda _: self.formatted(","),
+            "STAT:QUES:EVEN?": self._events,
+        }
+
+    @property
+    def _interval_s(self) -> float:
+        return round(float(self["SAMP:TIM"]), 6)
+
+    def _trigger(self, _: str) -> None:
+        if (self["TRIG:SOUR"], self["SAMP:SOUR"]) != ("BUS", "TIM"):
+            raise ValueError
+        self.start(float(self["SAMP:COUN"]), 1 / self._interval_s)
+
+    def _events(self, _: str) -> str:
+        if self._cleared:
+            return "+0"
+        return f"+{self.suffers('overflow') << 14 | self.suffers('too-fast') << 2}"
+
+
+class Keithley(_Meter):
+    """Binary readings come in a block without a length."""
+
+    MODELS = ("DMM6500",)
+    IDENTITY = "KEITHLEY INSTRUMENTS,MODEL {model},SIMULATED,1.7.12b"
+    STATE: ClassVar = {
+        "*LANG": "SCPI",
+        "TRAC:MAKE": "",
+        "DIG:FUNC": '"NONE"',
+        "SENS:DIG:COUN": "10000",
+        "FORM:DATA": "ASC",
+        "FORM:BORD": "SWAP",
+        **{f"SENS:DIG:{function}:RANG": "10" for function in ("VOLT", "CURR")},
+        **{f"SENS:DIG:{function}:SRAT": "1000000" for function in ("VOLT", "CURR")},
+    }
+
+    def handlers(self) -> dict[str, Handler]:
+        return super().handlers() | {
+            "*RST": self._reset,
+            "TRAC:CLE": self.clear,
+            "TRAC:TRIG:DIG": self._trigger,
+            "TRAC:ACT?": self.held,
+            "TRAC:DATA?": lambda _: self.formatted(", "),
+        }
+
+    def _reset(self, _: str) -> None:
+        self["TRAC:MAKE"], self["FORM:DATA"] = "", "ASC"
+        self.clear("")
+
+    def _trigger(self, buffer: str) -> None:
+        if not self["TRAC:MAKE"].startswith(buffer):
+            raise ValueError
+        function = self["DIG:FUNC"].strip('"')
+        self.start(float(self["SENS:DIG:COUN"]), float(self[f"SENS:DIG:{function}:SRAT"]))
+
+
+class Generic(_Meter):
+    """`MEAS? n` reads input n now. After `INIT`, `FETC? n` and `CURV? n` give a record."""
+
+    MODELS = ("poll", "ascii", "binary")
+    IDENTITY = "dyndaq,Simulated meter,SIMULATED,1"
+
+    def __init__(self, scenes: Mapping[int, Scene], options: Options) -> None:
+        super().__init__(scenes, options)
+        record = {"arm": ["INIT"], "ready": "DONE?"}
+        self.settings |= {"mode": self.model, "unit": "V"}
+        if self.model == "ascii":
+            self.settings |= record | {"query": "FETC? {input}"}
+        elif self.model == "binary":
+            self.settings |= record | {"query": "CURV? {input}", "sample_type": "float32"}
+        else:
+            rate_hz = options.sample_rate_hz or 20.0
+            self.settings |= {"query": "MEAS? {input}", "sample_rate": rate_hz}
+            self.settings["block"] = options.block or max(round(rate_hz), 10)
+            self._source = Source(scenes, self.rate_hz, self.rng)
+
+    def handlers(self) -> dict[str, Handler]:
+        table = super().handlers() | {
+            "INIT": lambda _: self.start(self.points, self.rate_hz),
+            "DONE?": lambda _: int(not self.waiting()),
+            "FETC?": lambda n: ",".join(f"{value:.8g}" for value in self.readings(int(n))),
+            "CURV?": lambda n: definite(self.readings(int(n)).astype(">f4").tobytes()),
+        }
+        return table | {"MEAS?": self._measure} if self.model == "poll" else table
+
+    def _measure(self, number: str) -> str:
+        if self.suffers("short"):
+            return "OVER"
+        now = np.array([self._source.position(time.monotonic())])
+        marks = [mark for fault, mark in _MARKS.items() if self.suffers(fault)]
+        return f"{marks[0] if marks else self._source.output(int(number), now)[0]:+.8E}"

@@ -1,0 +1,126 @@
+"""What every driver must do, shown against its simulator over a real socket or terminal."""
+
+import threading
+import time
+import tomllib
+from itertools import pairwise
+
+import numpy as np
+import psutil
+import pytest
+
+from drivers import Block, Gap, Notice, _registry
+from drivers._acquire import Connected, Lost
+from drivers._sim import DEVICES, start_simulator
+from estimators._units import parse_quantity
+from tests.support.instruments import Run, until
+
+FAMILIES = [
+    (name, model or None)
+    for name, device in DEVICES.items()
+    for model in device.MODELS
+    if model != "34461A"
+]
+every_model = pytest.mark.parametrize(("name", "model"), FAMILIES)
+every_driver = pytest.mark.parametrize("name", DEVICES)
+
+
+def simulate(name, model=None, pty=None):
+    options = {"trigger_interval_s": 0.03, "block": 4 if (name, model or "poll") == ("scpi", "poll") else 50}
+    return start_simulator(name, tcp=None if pty else 0, pty=pty, model=model, **options)
+
+
+def test_every_wire_driver_has_a_simulator():
+    assert set(_registry.names()) == {*DEVICES, "replay"}
+
+
+@every_driver
+def test_the_example_is_a_valid_table(name):
+    kind = _registry.load(name)
+    settings = kind.Settings.model_validate(
+        tomllib.loads(kind.example), context={"quantity": parse_quantity}
+    )
+    assert settings.port()
+    settings.check_inputs([1])
+    with pytest.raises(ValueError, match="no input 0"):
+        settings.check_inputs([0])
+
+
+@every_model
+@pytest.mark.parametrize("wire", ["tcp", "pty"])
+async def test_blocks_hold_what_the_sensor_put_out(name, model, wire, tmp_path):
+    with simulate(name, model, tmp_path / "port" if wire == "pty" else None) as simulator:
+        inputs = list(simulator.inputs)[:2]
+        began_ns = time.time_ns()
+        async with Run(simulator.settings, inputs) as run:
+            blocks = [await run.next(Block) for _ in range(3)]
+        assert isinstance(run.reports[0], Connected)
+        assert run.reports[0].identity
+        assert not run.all(Lost)
+        assert not run.all(Notice)
+        assert all(first.time_ns < second.time_ns for first, second in pairwise(blocks))
+        for block in blocks:
+            assert began_ns - 1e9 < block.time_ns < time.time_ns()
+            assert list(block.traces) == inputs
+            assert len({len(trace.samples) for trace in block.traces.values()}) == 1
+            for number, trace in block.traces.items():
+                assert (trace.samples.dtype, trace.unit, trace.flags) == (np.float64, "V", set())
+                check_against_the_simulator(simulator, block, number)
+
+
+def check_against_the_simulator(simulator, block, number):
+    trace = block.traces[number]
+    if simulator.settings.get("mode") == "poll":
+        assert ((trace.samples > 0.2) & (trace.samples < 1.2)).all()
+        assert block.jitter_s > 0
+        return
+    assert block.sample_rate_hz == simulator.inputs[number].sample_rate_hz
+    if block.index is None:
+        output = simulator.device._match(number, trace.samples).output[number]
+        assert np.abs(trace.samples - output).max() < 0.501 * (trace.resolution or 1e-6)
+    assert len(simulator.truth(number, trace.samples, block.index)) == len(trace.samples)
+    end_ns = block.time_ns + (len(trace.samples) - 1) / block.sample_rate_hz * 1e9
+    assert abs(end_ns - simulator.taken_ns(number, trace.samples, block.index)) < 2e9
+
+
+@every_driver
+async def test_an_unplugged_instrument_leaves_a_gap_and_comes_back(name):
+    with simulate(name) as simulator:
+        async with Run(simulator.settings) as run:
+            await run.next(Block)
+            simulator.unplug()
+            await run.next(Lost)
+            refusal = await run.next(Lost)
+            away_ns = time.time_ns()
+            simulator.plug()
+            await run.next(Connected)
+            gap = await run.next(Gap)
+            await run.next(Block)
+    assert gap.start_ns < away_ns < gap.end_ns + 1e8
+    assert "cannot open" in refusal.message
+
+
+@every_driver
+@pytest.mark.parametrize("behaviour", ["silent", "babbling"])
+async def test_a_misbehaving_instrument_is_lost_and_recovers(name, behaviour):
+    with simulate(name) as simulator:
+        async with Run(simulator.settings, timeout=0.3) as run:
+            await run.next(Block)
+            simulator.behave(behaviour)
+            await run.next(Lost)
+            simulator.behave("normal")
+            await run.next(Connected)
+            await run.next(Gap)
+            await run.next(Block)
+    assert all(np.abs(block.traces[1].samples).max() < 2.3 for block in run.all(Block))
+
+
+@every_driver
+async def test_stopping_leaves_no_thread_or_descriptor(name):
+    with simulate(name) as simulator:
+        simulator.behave("silent")
+        threads, descriptors = set(threading.enumerate()), psutil.Process().num_fds()
+        async with Run(simulator.settings, timeout=600):
+            await until(lambda: simulator._connected)
+        await until(lambda: set(threading.enumerate()) <= threads)
+        await until(lambda: psutil.Process().num_fds() <= descriptors)

@@ -1,59 +1,76 @@
-"""A sensor's response from a file."""
+"""A sensor's response from a table or a certificate, and back to the project's own CSV form."""
 
-from dataclasses import dataclass, field
-from datetime import date
+import csv
+import re
+from dataclasses import replace
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from daq._config.base import Section
-from daq._files.table import read_columns
+from daq._errors import InputError
+from daq._files import dcc
+from daq._files.advice import advise
+from daq._files.calibration import ResponseTable, standardise
+from daq._files.response_options import ResponseOptions
+from daq._files.roles import assign_roles
+from daq._files.table import DecimalMarkError, SheetError, parse_table
+from daq._files.text import decoded, open_binary, peek
 
-Floats = NDArray[np.float64]
+__all__ = ["ResponseOptions", "ResponseTable", "read_response", "write_response"]
 
+MAX_BYTES = 64 << 20
 
-class ResponseOptions(Section):
-    columns: tuple[str, ...] | None = None
-    frequency_unit: str | None = None
-    amplitude_unit: str | None = None
-    phase_unit: str | None = None
-    u_amplitude_unit: str | None = None
-    u_phase_unit: str | None = None
-    u_amplitude: str | None = None
-    u_phase: str | None = None
-    k: float | None = None
-    phase_sign: Literal["lag-negative", "lag-positive"] | None = None
-    sheet: str | None = None
-    decimal: Literal["point", "comma"] | None = None
-
-
-@dataclass(frozen=True)
-class ResponseTable:
-    """Ascending frequencies, standard uncertainties, radians, a lag negative.
-
-    `covariance` is that of amplitude and phase at each frequency. `unit` is the amplitude's.
-    """
-
-    frequency_hz: Floats
-    amplitude: Floats
-    u_amplitude: Floats
-    phase_rad: Floats | None = None
-    u_phase_rad: Floats | None = None
-    covariance: Floats | None = None
-    unit: str | None = None
-    identity: dict[str, str] = field(default_factory=dict)
-    due: date | None = None
-    notes: tuple[str, ...] = ()
+_XML = re.compile(rb"[\0\s\xef\xbb\xbf\xfe\xff]*<\0*[?!A-Za-z]")
 
 
 def read_response(path: Path | str, options: ResponseOptions | None = None) -> ResponseTable:
-    return ResponseTable(**read_columns(path))
+    """The response in a text table, a workbook or a digital calibration certificate."""
+    path, options = Path(path), options or ResponseOptions()
+    try:
+        with open_binary(path, MAX_BYTES) as file:
+            if _XML.match(peek(file)):
+                with decoded(file) as text:
+                    return _from_certificate(path, text.read(), options)
+            decimal = {"point": ".", "comma": ",", None: None}[options.decimal]
+            table = parse_table(path, file, sheet=options.sheet, decimal=decimal)
+    except SheetError as error:
+        raise InputError(f"{error}. Choose one:{advise(sheet=error.names[0])}") from None
+    except DecimalMarkError as error:
+        advice = advise(decimal="comma")
+        raise InputError(
+            f"{error}. Say if the decimal mark is a point or a comma:{advice}"
+        ) from None
+    parts, notes = assign_roles(table, options)
+    return replace(standardise(table, parts, options), notes=(*table.notes, *notes))
+
+
+def _from_certificate(path: Path, text: str, options: ResponseOptions) -> ResponseTable:
+    for key in ("columns", "k"):
+        if getattr(options, key):
+            raise InputError(f"{path}: a certificate states its own {key}; leave that option out")
+    found = dcc.read_certificate(path, text, options.sheet)
+    response = standardise(found.table, found.parts, options)
+    return replace(response, identity=found.identity, due=found.due, notes=tuple(found.notes))
 
 
 def write_response(path: Path | str, table: ResponseTable) -> None:
-    names = ["frequency_hz", "amplitude", "u_amplitude", "phase_rad", "u_phase_rad"]
-    names = [name for name in names if getattr(table, name) is not None]
-    values = np.column_stack([getattr(table, name) for name in names])
-    np.savetxt(path, values, fmt="%.17g", delimiter=",", header=",".join(names), comments="")
+    """Writes CSV that reads back to the same numbers. A unit goes into the amplitude's heading."""
+    unit = f" ({table.unit})" if table.unit else ""
+    columns = {
+        "frequency_hz": table.frequency_hz,
+        f"amplitude{unit}": table.amplitude,
+        "u_amplitude": table.u_amplitude,
+    }
+    if table.phase_rad is not None and table.u_phase_rad is not None:
+        columns |= {"phase_rad": table.phase_rad, "u_phase_rad": table.u_phase_rad}
+        if table.covariance is not None:
+            product = table.u_amplitude * table.u_phase_rad
+            correlation = table.covariance / np.where(product > 0, product, np.inf)
+            columns["correlation"] = np.clip(correlation, -1, 1)
+    try:
+        with Path(path).open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(columns)
+            writer.writerows(np.column_stack(list(columns.values())).tolist())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from error

@@ -1,17 +1,226 @@
-"""The one table reader."""
+"""The one table reader: text in any usual dialect, .xlsx, .npy and .wav, told apart by content."""
 
+import io
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
+from typing import BinaryIO, TextIO
 
 import numpy as np
-from numpy.typing import NDArray
 
-from daq._files.text import read_text
+from daq._errors import InputError
+from daq._files import binary
+from daq._files.body import Body
+from daq._files.cells import BLANKS, Kind, split
+from daq._files.columns import Column, Floats, Table
+from daq._files.headings import Heading, find_headings
+from daq._files.layout import Layout, LayoutError, find_layout, value_places
+from daq._files.text import decoded, open_binary, peek
+
+MAX_BYTES = 8 << 30
+MAX_LINE_LENGTH = 1 << 20
+_SURVEYED_LINES = 1200
+_SURVEYED_LENGTH = 1 << 18
+_PIECE_LENGTH = 1 << 18
+_BAR_FROM_BYTES = 8 << 20
+
+Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
 
 
-def read_columns(path: Path | str) -> dict[str, NDArray[np.float64]]:
-    """A small table's columns by heading; without headings, by "1", "2" and so on."""
-    lines = read_text(Path(path), 1 << 30).splitlines()
-    headed = any(letter.isalpha() and letter not in "eE" for letter in lines[0])
-    values = np.loadtxt(lines[headed:], delimiter=",", ndmin=2).T
-    names = lines[0].split(",") if headed else [str(n + 1) for n in range(len(values))]
-    return dict(zip(names, values, strict=True))
+class DecimalMarkError(InputError):
+    """A number such as 1,000 can be read in two ways."""
+
+
+class SheetError(InputError):
+    """The file holds several tables, and none of them was named."""
+
+    def __init__(self, path: Path, names: list[str], wanted: str | None) -> None:
+        problem = f"has no table {wanted!r}; it has" if wanted else "has several tables:"
+        super().__init__(f"{path}: {problem} {', '.join(map(repr, names))}")
+        self.names = names
+
+
+def read_columns(path: Path | str) -> dict[str, Floats]:
+    """A table's columns by heading; without headings, by "1", "2" and so on."""
+    table = read_table(Path(path))
+    columns = {}
+    for number, column in enumerate(table.columns, 1):
+        name = column.heading.text or str(number)
+        if name in columns:
+            raise table.refusal(f"has two columns headed {name!r}")
+        columns[name] = table.numbers(column)
+    return columns
+
+
+def read_table(
+    path: Path,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    progress: Progress | None = None,
+) -> Table:
+    with open_binary(path, MAX_BYTES) as file:
+        return parse_table(path, file, sheet=sheet, decimal=decimal, progress=progress)
+
+
+def parse_table(
+    path: Path,
+    file: BinaryIO,
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    progress: Progress | None = None,
+) -> Table:
+    """The table in an open file. `decimal` is "." or "," if the user has said which."""
+    head = peek(file)
+    if head.startswith(b"\x93NUMPY"):
+        return binary.read_npy(path, file)
+    if head[:4] in (b"RIFF", b"RIFX", b"RF64"):
+        return binary.read_wav(path, file)
+    if head.startswith(b"PK\x03\x04"):
+        return _from_workbook(path, binary.read_sheets(path, file), sheet, decimal)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is an old or encrypted Excel file; save it as .xlsx or CSV")
+    size = file.seek(0, io.SEEK_END)
+    wants_bar = progress is not None and size >= _BAR_FROM_BYTES
+    bar = progress(f"Reading {path.name}", size) if progress and wants_bar else nullcontext(None)
+    with decoded(file) as text, bar as advance:
+        done = 0
+
+        def report() -> None:
+            nonlocal done
+            if advance:
+                advance(file.tell() - done)
+                done = file.tell()
+
+        return _from_text(path, text, decimal, "line", report)
+
+
+def choose_sheet(path: Path, names: list[str], wanted: str | None) -> str:
+    """The one of `names` that is `wanted`, in any letter case, or the only one."""
+    found = [name for name in names if not wanted or name.casefold() == wanted.casefold()]
+    if len(found) != 1:
+        raise SheetError(path, names, wanted)
+    return found[0]
+
+
+def _from_workbook(
+    path: Path, sheets: dict[str, str], wanted: str | None, decimal: str | None
+) -> Table:
+    # A cover sheet has no two rows in succession that start with a number.
+    rows_of_numbers = re.compile(r"^\t*[-+]?\d.*\n\t*[-+]?\d", re.MULTILINE)
+    filled = [name for name, text in sheets.items() if text.strip()]
+    if not filled:
+        raise InputError(f"{path}: is empty")
+    likely = [name for name in filled if rows_of_numbers.search(sheets[name])]
+    name = choose_sheet(path, filled if wanted else likely or filled, wanted)
+    origin = f"{path}, sheet {name!r}"
+    return _from_text(origin, io.StringIO(sheets[name]), decimal, "row", lambda: None)
+
+
+def _from_text(
+    origin: Path | str, text: TextIO, decimal: str | None, word: str, report: Callable[[], None]
+) -> Table:
+    try:
+        lines = _survey(text)
+        layout = find_layout(lines, decimal)
+        above = lines[: layout.start]
+        headings = find_headings(above, layout)
+        first_row = split(lines[layout.start], layout.dialect.separator)
+        body = Body(layout, _places(layout, headings), first_row)
+        for piece in chain(["\n".join(lines[layout.start :]) + "\n"], _pieces(text)):
+            body.feed(piece)
+            report()
+    except LayoutError as error:
+        place = "" if error.index is None else f", {word} {error.index + 1}"
+        kind = DecimalMarkError if error.decimal else InputError
+        raise kind(f"{origin}{place}: {error}") from None
+    if not body.rows:
+        raise InputError(f"{origin}: has no table of numbers")
+    notes = [
+        f"the text from {word} {index + 1} on is not part of the table: {line.strip()[:60]!r}"
+        for index, line in body.below[:1]
+    ]
+    return Table(
+        origin,
+        _columns(layout, headings, body),
+        settings=[*(_setting(line, layout) for line in above), *body.beside],
+        remarks=[*above, *(line for _, line in body.below)],
+        runs=body.runs,
+        line_word=word,
+        beside=layout.beside,
+        dialect=layout.dialect,
+        notes=tuple(notes),
+    )
+
+
+def _survey(text: TextIO) -> list[str]:
+    """The first lines. A quoted heading that runs over several is gathered in the last of them."""
+    lines: list[str] = []
+    length = 0
+    while len(lines) < _SURVEYED_LINES and (length < _SURVEYED_LENGTH or len(lines) < 5):
+        if not (line := _line(text)):
+            break
+        if "\0" in line.rstrip("\0\n"):
+            raise LayoutError("is not text, .xlsx, .npy or .wav; export the waveform as CSV")
+        length += len(line)
+        line = line.removesuffix("\n").strip("\x1a\0\ufeff")
+        is_open = (
+            lines and lines[-1].count('"') % 2 and re.search(r'(?:^|[,;\t])"[^"]*$', lines[-1])
+        )
+        if is_open and '"' in line:
+            line, lines[-1] = f"{lines[-1]} {line}", ""
+        lines.append(line)
+    if not any(line.strip() for line in lines):
+        raise LayoutError("is empty")
+    return lines
+
+
+def _line(text: TextIO) -> str:
+    line = text.readline(MAX_LINE_LENGTH)
+    if len(line) == MAX_LINE_LENGTH:
+        raise LayoutError(f"has a line of over {MAX_LINE_LENGTH} characters; write a row to a line")
+    return line
+
+
+def _pieces(text: TextIO) -> Iterator[str]:
+    while piece := text.read(_PIECE_LENGTH):
+        yield piece + _line(text)
+
+
+def _places(layout: Layout, headings: dict[int, Heading]) -> list[int]:
+    """Where there are numbers, and where a heading promises some though the first rows have none."""
+    shape, filled = layout.shape, value_places(layout.shape)
+    promised = [
+        place
+        for place, heading in headings.items()
+        if place > filled[0]
+        and not layout.beside
+        and (place >= len(shape) or shape[place] is Kind.EMPTY)
+        and not re.search(r"(?i)^(?:start|increment|t0|tinc|comment|remark|note)s?\b", heading.text)
+    ]
+    return sorted({*filled, *promised})
+
+
+def _columns(layout: Layout, headings: dict[int, Heading], body: Body) -> list[Column]:
+    columns = []
+    for place in _places(layout, headings):
+        values, heading = body.values(place), headings.get(place, Heading())
+        if place >= len(layout.shape) and place not in body.flaws and np.isnan(values).all():
+            continue
+        if sign := body.signs.get(place):
+            heading = replace(heading, unit="%" if sign == "%" else "deg")
+        is_clock = place < len(layout.shape) and layout.shape[place] is Kind.CLOCK
+        columns.append(Column(place, heading, values, body.flaws.get(place), is_clock))
+    return columns
+
+
+def _setting(line: str, layout: Layout) -> list[str]:
+    separator = layout.dialect.separator
+    if separator == BLANKS or separator not in line:
+        decimal_comma = layout.dialect.decimal == ","
+        separator = next((s for s in ("\t;" if decimal_comma else "\t;,") if s in line), "\t")
+    return split(line, separator)

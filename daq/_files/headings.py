@@ -1,0 +1,186 @@
+"""The names and units of a table's columns, from the lines above it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from daq._files.cells import BLANKS, Kind, kind_of, split
+from daq._files.layout import Layout, LayoutError, value_places
+from daq._files.unit_names import SECONDS, unit_named, unwrap
+
+MAX_HEADING_LENGTH = 200
+
+TIME = re.compile(
+    r"t|x|x[- _]?(?:axis|value)|(?:(?:rel|relative|elapsed|abs|date)\W?_?)?time(?:\W?_?stamp)?"
+    r"(?:[ _]?\d+| tags| ?\(.*| ?\[.*)?|elapsed|zeit|temps|tiempo|tempo|tijd|时间|時間",
+    re.IGNORECASE,
+)
+INDEX = re.compile(
+    r"#|n|i|n[or]\.?|idx|index|seq(?:uence)?|row|(?:sample|point|reading)s?[ _]?(?:#|no\.?|number|index)?",
+    re.IGNORECASE,
+)
+FREQUENCY = re.compile(r"f|ω|omega|(?:.*[\W_])?(?:fr[eé]q|frec).*", re.IGNORECASE)
+COVERAGE = re.compile(r"(?<![^\W_])k\s*[=_]?\s*(\d+(?:[.,]\d+)?)(?![\d.,]*\s*(?:hz|khz)\b)", re.I)
+
+_UNIT_STARTS = re.compile(r"(?i)[(\[]|/|,|(?:^|\s)in\s|_|\s(?=\S+$)|\s(?=db\b)")
+_CHANNEL_WITH_UNIT = re.compile(r"(?i)(ch\d+|math\d*)([mu]?[vaw])")
+_LEADER = re.compile(r"^\s*(?:#+|%+|//|!)\s*(?=[^\s,;])")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`text` is as written, with the cell of a units row. `unit` is "" if declared arbitrary."""
+
+    text: str = ""
+    name: str = ""
+    unit: str | None = None
+
+
+def split_heading(text: str) -> tuple[str, str | None]:
+    """Name and unit of a heading such as "time_s", "CH1 (mV)", "f / kHz" or "C1 in V"."""
+    bare = re.sub(rf"(?i)[,;]?\s*{COVERAGE.pattern}\s*[,;]?", " ", text[:MAX_HEADING_LENGTH])
+    bare = re.sub(r"[(\[]\s*[)\]]", "", bare).strip()
+    bare = re.sub(r"(?i)_per_", "/", bare)
+    cased = text not in (text.upper(), text.lower())
+    if found := _CHANNEL_WITH_UNIT.fullmatch(bare):
+        return found[1], unit_named(found[2], cased=False)
+    for mark in _UNIT_STARTS.finditer(bare):
+        bracket = mark[0] in "(["
+        rest = bare[mark.start() if bracket else mark.end() :]
+        name = bare[: mark.start()].strip(" _,")
+        if not rest.strip() or (bracket and unwrap(rest) == rest):
+            continue
+        unit = unit_named(rest, cased=cased)
+        # Without brackets a letter may be a channel's (Channel A), and a word part of the name.
+        loose = mark[0] == "_" or mark[0].isspace()
+        if loose and re.fullmatch(r"(?i)[^sv%°]|min|amp|voltage|count", rest):
+            continue
+        inside_unit = mark[0] == "/" and re.search(r"[(\[][^)\]]*$|[\s_][pnumk]?[VCA]$", name)
+        if unit is not None and not inside_unit:
+            return name, unit
+    # A unit in brackets may have more text after it.
+    for group in re.finditer(r"\[[^\[\]]+\]|\([^()]+\)", bare):
+        if unit := unit_named(group[0], cased=cased):
+            return (bare[: group.start()] + bare[group.end() :]).strip(), unit
+    return bare, None
+
+
+def find_headings(above: Sequence[str], layout: Layout) -> dict[int, Heading]:
+    """The headings by place in the row; none if the lines `above` the table end otherwise."""
+    places = value_places(layout.shape)
+    rows = [
+        (at, _cells(line, layout))
+        for at, line in enumerate(above)
+        if re.search(r"[^-=_*#\s,;|+\"]", line)
+    ]
+    if not rows:
+        return {}
+    at, last = rows[-1]
+    before = rows[-2][1] if len(rows) > 1 else []
+    if _is_units_row(last, places) and _names_go_with(before, last, places):
+        return _with_units(before, last)
+    if _is_names_row(last, layout):
+        return {place: _heading(cell) for place, cell in enumerate(last) if cell}
+    if len(places) > 1 and _is_axis(_cell(last, places[0])) and 1 < len(last) <= places[-1]:
+        raise LayoutError(
+            f"has {len(last)} headings above {len(layout.shape)} columns; if commas are decimal "
+            "marks or thousands separators, separate the columns with ;",
+            at,
+        )
+    if _is_names_row(before, layout) and _is_axis(_cell(before, places[0])):
+        if any(kind_of(_cell(last, place)) is Kind.NUMBER for place in places):
+            raise LayoutError(f"{_cell(last, places[0])[:40]!r} is not a number", at)
+        return {place: _heading(cell) for place, cell in enumerate(before) if cell}
+    return {}
+
+
+def _cell(cells: Sequence[str], place: int) -> str:
+    return cells[place][:MAX_HEADING_LENGTH] if place < len(cells) else ""
+
+
+def _cells(line: str, layout: Layout) -> list[str]:
+    line, width = _LEADER.sub("", line), len(layout.shape)
+    if layout.dialect.separator != BLANKS:
+        cells = split(line, layout.dialect.separator)
+        # The comma in an unquoted "U (%, k=2)" separates nothing.
+        for at in reversed(range(1, len(cells))):
+            if re.search(r"[(\[][^)\]]*$", cells[at - 1][-80:]) and re.match(
+                r"[^(\[]*[)\]]", cells[at]
+            ):
+                cells[at - 1 : at + 1] = [f"{cells[at - 1]}, {cells[at]}"]
+        return cells
+    attempts = [split(line, separator) for separator in "|\t;,"]
+    attempts.append(re.split(r"\s{2,}", line.strip()))
+    if width > 1 and '"' not in line:
+        attempts.append(re.split(r"(?<![/\s])(?<!\bin)\s+(?![\s(\[/]|in\s)", line.strip()))
+    if width == 1:
+        return max(attempts[:-1], key=len)
+    return next((cells for cells in attempts if len(cells) == width), split(line, BLANKS))
+
+
+def _is_axis(cell: str) -> bool:
+    name, unit = split_heading(cell)
+    return unit in SECONDS or any(axis.fullmatch(name) for axis in (TIME, INDEX, FREQUENCY))
+
+
+def _is_names_row(cells: Sequence[str], layout: Layout) -> bool:
+    places = value_places(layout.shape)
+    first, *others = (_cell(cells, place) for place in places)
+    if layout.dialect.separator == BLANKS and len(cells) != len(layout.shape):
+        return False
+    if places[0] == 1 and layout.shape[0] is Kind.EMPTY and _cell(cells, 0):
+        return False
+    if not others:
+        return bool(first) and not re.search(r"[:=]|^waveform data$", first, re.IGNORECASE)
+    if _is_axis(first):
+        return len(cells) > places[-1] and all(_is_name(c) or c.isdigit() or not c for c in others)
+    return all(map(_is_name, others)) and not first.endswith(":")
+
+
+def _is_name(cell: str) -> bool:
+    return kind_of(cell) is Kind.TEXT
+
+
+def _is_units_row(cells: Sequence[str], places: Sequence[int]) -> bool:
+    def is_unit(cell: str) -> bool:
+        bracketed = cell[0] + cell[-1] in ("()", "[]")
+        return bracketed or cell.lower() == "sequence" or split_heading(f"x ({cell})")[0] == "x"
+
+    filled = [cell for place in places if (cell := _cell(cells, place))]
+    return bool(filled) and (is_unit(filled[0]) and 2 * sum(map(is_unit, filled)) >= len(filled))
+
+
+def _names_go_with(names: Sequence[str], units: Sequence[str], places: Sequence[int]) -> bool:
+    first = _cell(names, places[0])
+    if len(names) <= places[-1] or not all(_cell(names, place) for place in places[1:]):
+        return False
+    if _is_axis(first) or first.lower() in ("source", ""):
+        return True
+    # Above "Second,Volt" there may be a last setting, which names no column.
+    in_seconds = unit_named(_cell(units, places[0])) in SECONDS
+    return not in_seconds and all(_is_name(_cell(names, place)) for place in places)
+
+
+def _heading(cell: str) -> Heading:
+    text = cell[:MAX_HEADING_LENGTH]
+    name, unit = split_heading(text)
+    # Some instruments head a column with its unit alone: Second, Volt.
+    if unit is None and (len(text) > 3 or text in ("s", "ms", "us", "V", "mV", "Hz", "kHz", "dB")):
+        unit = unit_named(text) if text.lower() not in ("voltage", "count") else None
+    return Heading(text, name, unit)
+
+
+def _with_units(names: Sequence[str], units: Sequence[str]) -> dict[int, Heading]:
+    headings = {}
+    for place in range(len(names)):
+        name, written = _cell(names, place), _cell(units, place)
+        if written.lower() == "sequence":
+            headings[place] = Heading(written, "index")
+        elif written and kind_of(written) is not Kind.NUMBER:
+            text = f"{name} {written}" if written[0] in "([" else f"{name} ({written})"
+            cased = written != written.upper() or name != name.upper()
+            unit = unit_named(written, cased=cased) or split_heading(text)[1]
+            headings[place] = Heading(text.strip(), split_heading(name)[0], unit)
+        elif name:
+            headings[place] = _heading(name)
+    return headings

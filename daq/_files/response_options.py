@@ -1,0 +1,103 @@
+"""What the user says about a response file where the file itself is silent or wrong."""
+
+import re
+from collections.abc import Callable
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from daq._config.base import Section, suggest
+from daq._files.unit_names import ANGLES, HERTZ, unit_named
+from estimators._units import parse_unit, split_quantity
+
+VALUES = ("amplitude", "phase", "real", "imag")
+ROLES = (
+    "frequency",
+    *VALUES,
+    *(f"{spread}_{value}" for spread in ("u", "var") for value in VALUES),
+    "correlation",
+    "covariance",
+    "k",
+    "skip",
+)
+_ROLE = re.compile(rf"({'|'.join(ROLES)})(?:_(.+))?", re.IGNORECASE)
+
+
+def split_role(entry: str) -> tuple[str, str | None]:
+    """Role and unit of an entry of `columns`, such as "phase_deg"."""
+    found = _ROLE.fullmatch(entry.strip())
+    if not found:
+        raise ValueError(f"{entry[:40]!r} is not what a column can hold; {suggest(entry, ROLES)}")
+    return found[1].lower(), _unit(found[2]) if found[2] else None
+
+
+def split_uncertainty(text: str) -> tuple[float, str | None]:
+    """Number and unit of an uncertainty such as "0.5 %"."""
+    value, unit = split_quantity(text)
+    if value < 0:
+        raise ValueError(f"an uncertainty cannot be negative, as {text!r} is")
+    return value, _unit(unit) if unit else None
+
+
+def _unit(text: str) -> str:
+    if text.lower() in ("absolute", "relative"):
+        return text.lower()
+    if (unit := unit_named(text)) is not None:
+        return unit
+    parse_unit(text)
+    return text.strip()
+
+
+def _unit_among(choices: dict[str, float]) -> Callable[[str], str]:
+    def check(text: str) -> str:
+        if (unit := unit_named(text)) not in choices:
+            raise ValueError(f"should be one of {', '.join(choices)}, not {text[:40]!r}")
+        return unit
+
+    return check
+
+
+def _columns(entries: tuple[str, ...]) -> tuple[str, ...]:
+    roles = [split_role(entry)[0] for entry in entries]
+    for role in roles:
+        if role != "skip" and roles.count(role) > 1:
+            raise ValueError(f"names {role} twice; write skip for a column that is not wanted")
+    return entries
+
+
+def _amplitude_uncertainty(text: str) -> str:
+    split_uncertainty(text)
+    return text
+
+
+def _phase_uncertainty(text: str) -> str:
+    if split_uncertainty(text)[1] not in ANGLES:
+        raise ValueError(f"needs a unit of angle, as in '0.25 deg' or '0.004 rad', not {text!r}")
+    return text
+
+
+_Text = Annotated[str, BeforeValidator(lambda v: repr(v) if type(v) in (int, float) else v)]
+_Unit = Annotated[str, AfterValidator(_unit)]
+_Angle = Annotated[str, AfterValidator(_unit_among(ANGLES))]
+_Columns = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda v: v.split(",") if isinstance(v, str) else v),
+    AfterValidator(_columns),
+]
+
+
+class ResponseOptions(Section):
+    """Each option overrides what the file says."""
+
+    columns: _Columns | None = None
+    frequency_unit: Annotated[str, AfterValidator(_unit_among(HERTZ))] | None = None
+    amplitude_unit: _Unit | None = None
+    phase_unit: _Angle | None = None
+    u_amplitude_unit: _Unit | None = None
+    u_phase_unit: _Angle | None = None
+    u_amplitude: Annotated[_Text, AfterValidator(_amplitude_uncertainty)] | None = None
+    u_phase: Annotated[_Text, AfterValidator(_phase_uncertainty)] | None = None
+    k: Annotated[float, Field(ge=1, le=20)] | None = None
+    phase_sign: Literal["lag-negative", "lag-positive"] | None = None
+    sheet: _Text | None = None
+    decimal: Literal["point", "comma"] | None = None

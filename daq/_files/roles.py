@@ -1,0 +1,190 @@
+"""Which column of a response table holds what, from its headings or from the option `columns`."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daq._files.advice import advise
+from daq._files.columns import Column, Table
+from daq._files.headings import COVERAGE, FREQUENCY
+from daq._files.response_options import VALUES, ResponseOptions, split_role
+from daq._files.unit_names import ANGLES, HERTZ, SECONDS
+
+_OWN_HEADINGS = ("u_amplitude", "u_phase_rad")
+_WORDS = {
+    role: re.compile(pattern, re.IGNORECASE)
+    for role, pattern in {
+        "k": r"^k$|^coverage|^erweiterungsfaktor",
+        "covariance": r"\b[ck]ov",
+        "correlation": r"\b[ck]orrel|^[ck]orr$|^r$|^rho$",
+        "var": r"\bvar(?:ian\w*)?\b",
+        "u": r"\bu[c\d]*\b|\bun[cs]|unsicher|incert|\bstd|\bsd\b|sigma|σ|±|\+/?-|\bmu\b",
+        "skip": r"deviat|abweich|\bdev\b|\berr|toleran|limit|nominal|temper|coheren|group|excit",
+        "real": r"\breal|^re\b|\bre$",
+        "imag": r"\bimag|\bim\b",
+        "phase": r"phas|\bfase|[φϕ]|\bphi\b|\barg\b|angle|winkel|\bdelay|\blag\b",
+        "amplitude": r"ampl|\bamp\b|\bmag|sens|gain|betrag|empfind|\|.+\||modul|\babs\b|response"
+        r"|transfer|coefficient|übertrag|^[shma]$",
+    }.items()
+}
+DELAY = re.compile(r"(?i)delay|\blag\b|_lag|verzöger|verzoeger|nacheil|retard")
+_EXPANDED = re.compile(
+    r"(?i:expand|erweitert|élargie)|(?<![\d.])9[59](?![\d.]*\d{3})|(?<![^\W_])U(?![^\W\d_])"
+)
+_STANDARD = re.compile(r"(?i:standard|\bstd|\bsd\b|sigma|σ)|(?<![^\W_])u(?![^\W_c])")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A column with its meaning. `k` is its coverage factor, and None where that is in doubt."""
+
+    column: Column
+    unit: str | None
+    k: float | None = 1.0
+    is_delay: bool = False
+
+
+def assign_roles(table: Table, options: ResponseOptions) -> tuple[dict[str, Part], list[str]]:
+    """The table's columns by role, and notes on what was assumed."""
+    notes: list[str] = []
+    if options.columns is None:
+        named = [(role, None) for role in _from_headings(table, options)]
+        notes += [
+            f"{column.label} is not used"
+            for column, (role, _) in zip(table.columns, named, strict=True)
+            if role == "skip"
+        ]
+    elif len(options.columns) == len(table.columns):
+        named = [split_role(entry) for entry in options.columns]  # type: ignore[misc]
+    else:
+        raise table.refusal(
+            f"has {len(table.columns)} columns of numbers, but {len(options.columns)} are named; "
+            "write skip for one that is not wanted"
+        )
+    parts = {}
+    for column, (role, unit) in zip(table.columns, named, strict=True):
+        part = Part(column, unit or _heading_unit(column, role))
+        if role.startswith("u_") and not options.k:
+            part = replace(part, k=_coverage_factor(table, column, notes))
+        parts[role] = replace(part, is_delay=bool(DELAY.search(column.heading.text)))
+    parts.pop("skip", None)
+    if not _is_complete(list(parts)):
+        raise table.refusal("the columns must include frequency, and amplitude or real and imag")
+    return parts, notes
+
+
+def _heading_unit(column: Column, role: str) -> str | None:
+    heading = column.heading
+    # In u(A) and arg(H), the letter is the quantity and not a unit.
+    if role != "frequency" and re.fullmatch(r"(?i)(u|arg|abs|re|im) ?\((\w|amp)\)", heading.text):
+        return None
+    return heading.unit
+
+
+def _is_complete(roles: list[str]) -> bool:
+    return "frequency" in roles and ("amplitude" in roles or {"real", "imag"} <= set(roles))
+
+
+def _word(column: Column, *among: str) -> str | None:
+    name = column.heading.name.replace("_", " ")
+    return next((role for role in among or _WORDS if _WORDS[role].search(name)), None)
+
+
+def _role(column: Column, last_value: str | None) -> str:
+    name, word, unit = column.heading.name, _word(column), column.heading.unit or ""
+    if word in ("u", "var"):
+        by_unit = "phase" if unit in ANGLES else None
+        if unit in ("%", "ppm", "dB") and last_value == "phase":
+            by_unit = "amplitude"
+        target = _word(column, "real", "imag", "phase", "amplitude") or by_unit or last_value
+        return f"{word}_{target}" if target and not FREQUENCY.fullmatch(name) else "skip"
+    if word in ("covariance", "correlation"):
+        return "covariance" if unit else word
+    if unit in HERTZ or (FREQUENCY.fullmatch(name) and word in (None, "skip")):
+        return "frequency"
+    if unit in SECONDS and word == "phase":
+        return "skip"
+    if unit in ANGLES and word in (None, "amplitude"):
+        return "phase"
+    return word or ("amplitude" if unit.startswith("dB") or "/" in unit else "skip")
+
+
+def _from_headings(table: Table, options: ResponseOptions) -> list[str]:
+    roles: list[str] = []
+    follows: list[str | None] = []
+    for column in table.columns:
+        follows.append(next((role for role in reversed(roles) if role in VALUES), None))
+        empty = not column.flaw and np.isnan(column.values).all() and not _word(column, "u")
+        roles.append("skip" if empty else _role(column, follows[-1]))
+    # Of two forms of the same response, the linear and polar one is taken.
+    levels = [(column.heading.unit or "").startswith("dB") for column in table.columns]
+    for role in ("amplitude", "u_amplitude"):
+        if any(its == role and not level for its, level in zip(roles, levels, strict=True)):
+            roles = ["skip" if r == role and on else r for r, on in zip(roles, levels, strict=True)]
+    cartesian = {"real", "imag"} <= set(roles) and not {"amplitude", "phase"} <= set(roles)
+    unused = ("amplitude", "phase") if cartesian else ("real", "imag")
+    for at, role in enumerate(roles):
+        pairing = role in ("correlation", "covariance")
+        if (follows[at] if pairing else role.rpartition("_")[2]) in unused:
+            roles[at] = "skip"
+    used = [role for role in roles if role != "skip"]
+    if _is_complete(used) and len(set(used)) == len(used):
+        return roles
+    raise table.refusal(_ask_for_columns(table, roles, options))
+
+
+def _ask_for_columns(table: Table, roles: list[str], options: ResponseOptions) -> str:
+    count = len(table.columns)
+    if count < 2:
+        return "has one column; a response has at least a frequency and an amplitude"
+    if any(column.heading.unit in SECONDS for column in table.columns[:1]):
+        return "starts with a column of times, like a record; a response has frequencies"
+    if _is_complete(roles):
+        problem = "has several columns for the same thing"
+        proposal = [role if role not in roles[:at] else "skip" for at, role in enumerate(roles)]
+    else:
+        headings = ", ".join(repr(c.heading.text) for c in table.columns[:12] if c.heading.text)
+        problem = "does not say what its columns hold" + (f" ({headings})" if headings else "")
+        proposal = ["frequency_hz", "amplitude", "u_amplitude", "phase_deg", "u_phase_deg"]
+        if count in (3, 4):
+            proposal.remove("u_amplitude")
+        proposal = (proposal + ["skip"] * count)[: min(count, 40)]
+    held = {split_role(entry)[0] for entry in proposal}
+    settings: dict[str, object] = {"columns": proposal}
+    if "u_amplitude" not in held and "amplitude" in held and options.u_amplitude is None:
+        settings["u_amplitude"] = "0.5 %"
+    if "u_phase" not in held and "phase" in held and options.u_phase is None:
+        settings["u_phase"] = "0.25 deg"
+    lacking = ", and give the uncertainties that it lacks" if len(settings) > 1 else ""
+    return (
+        f"{problem}. Name the columns in order, with their units{lacking}. "
+        f"This is an example; take order, units and figures from the calibration:{advise(**settings)}"
+    )
+
+
+def _coverage_factor(table: Table, column: Column, notes: list[str]) -> float | None:
+    text = column.heading.text
+    if own := _factors(text):
+        return own.pop() if len(own) == 1 else None
+    headings = [other.heading.text for other in table.columns]
+    remarks = [line for line in table.remarks if not any(h and h in line for h in headings[:1])]
+    around = _factors("\n".join([*headings, *remarks]))
+    if text.lower() in _OWN_HEADINGS or (_STANDARD.search(text) and not _EXPANDED.search(text)):
+        if _factors("\n".join(remarks)) <= {1.0}:
+            return 1.0
+        return None
+    if around:
+        return around.pop() if len(around) == 1 else None
+    if _EXPANDED.search(text) or re.search(r"(?i)expanded|erweitert|\b95 ?%", "\n".join(remarks)):
+        return None
+    notes.append(f"{column.label} names no coverage factor, and is taken as k = 1")
+    return 1.0
+
+
+def _factors(text: str) -> set[float]:
+    written = COVERAGE.findall(text)
+    written += re.findall(
+        r"(?i)(?:coverage |erweiterungs)fa[ck]tor(?: k)?\W{1,9}(\d(?:\.\d+)?)", text
+    )
+    return {k for number in written if 1 <= (k := float(number.replace(",", "."))) <= 20}

@@ -1,0 +1,28 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from daq._cli import history_options as pick
+
+
+def command(
+    config: pick.Config,
+    out: Annotated[Path, Option(metavar="FILE", help="A .csv, .parquet or .h5 file to write.")],
+    waveforms: Annotated[
+        bool, Option("--waveforms", help="Every sample, in place of the readings.")
+    ] = False,
+    channel: pick.Channels = None,
+    quantity: pick.Quantities = None,
+    since: pick.Since = None,
+    until: pick.Until = None,
+    revision: pick.Revision = "0",
+    central: pick.Central = False,
+    station: pick.Station = None,
+) -> None:
+    """Write stored readings or waveforms to CSV, Parquet or HDF5."""
+    from daq._history.export.run import export
+    from daq._history.selection import Request, select
+
+    with select(Request(config, central, station, channel, quantity, since, until, revision)) as at:
+        export(at, out, waveforms=waveforms)

@@ -1,0 +1,52 @@
+from typing import Annotated
+
+from typer import Option
+
+from daq._cli import history_options as pick
+from daq._errors import InputError
+
+
+def command(
+    config: pick.Config,
+    channel: pick.Channels = None,
+    quantity: pick.Quantities = None,
+    since: pick.Since = None,
+    until: pick.Until = None,
+    revision: pick.Revision = "0",
+    limit: Annotated[
+        int | None,
+        Option(min=1, max=10**6, metavar="N", help="Only the newest N; a table shows 20."),
+    ] = None,
+    events: Annotated[bool, Option("--events", help="List gaps, faults and alarms.")] = False,
+    average: Annotated[bool, Option("--average", help="Average over the period.")] = False,
+    every: Annotated[
+        str | None, Option(metavar="DURATION", help="Average over each interval, such as 10min.")
+    ] = None,
+    include_flagged: pick.IncludeFlagged = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print a JSON array.")] = False,
+    central: pick.Central = False,
+    station: pick.Station = None,
+) -> None:
+    """List stored results or events, or average results over time."""
+    average = average or every is not None
+    for clash, message in (
+        (as_csv and as_json, "give --csv or --json, not both"),
+        (events and (average or quantity), "--events takes no --average, --every or --quantity"),
+        (average and limit, "--limit does not apply to an average; choose a period with --since"),
+        (include_flagged and not average, "--include-flagged goes with --average or --every"),
+    ):
+        if clash:
+            raise InputError(message)
+
+    from daq._history import listing
+    from daq._history.period import parse_duration
+    from daq._history.selection import Request, select
+
+    form: listing.Form = "csv" if as_csv else "json" if as_json else "table"
+    every_ns = None if every is None else parse_duration(every, "--every")
+    with select(Request(config, central, station, channel, quantity, since, until, revision)) as at:
+        if average:
+            listing.list_averages(at, form, every_ns, include_flagged=include_flagged)
+        else:
+            (listing.list_events if events else listing.list_results)(at, form, limit)

@@ -1,0 +1,37 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from daq._cli import history_options as pick
+from daq._errors import InputError
+
+
+def command(
+    config: pick.Config,
+    out: Annotated[Path, Option(metavar="FILE", help="The .html file to write.")],
+    result: Annotated[
+        str | None,
+        Option(
+            metavar="ID|CHANNEL[:SEQ]",
+            help="One result, in place of the period. A channel alone means its newest.",
+        ),
+    ] = None,
+    channel: pick.Channels = None,
+    quantity: pick.Quantities = None,
+    since: pick.Since = None,
+    until: pick.Until = None,
+    revision: pick.Revision = "0",
+    include_flagged: pick.IncludeFlagged = False,
+    central: pick.Central = False,
+    station: pick.Station = None,
+) -> None:
+    """Write a printable HTML report of one result or of a period."""
+    if result is not None and (channel or include_flagged):
+        raise InputError("--channel and --include-flagged go with a period, not with --result")
+
+    from daq._history.report.run import report
+    from daq._history.selection import Request, select
+
+    with select(Request(config, central, station, channel, quantity, since, until, revision)) as at:
+        report(at, out, result, include_flagged=include_flagged)

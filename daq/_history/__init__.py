@@ -1,0 +1,1 @@
+"""Work on stored results: listing, averaging, exporting, reporting and reprocessing."""

@@ -1,0 +1,182 @@
+"""The average of results over time, with the errors that they share kept correlated.
+
+With weights wᵢ that sum to 1, and uᵢⱼ the contribution of source j to result i:
+
+    value = Σ wᵢ·xᵢ     noise: uⱼ² = Σ (wᵢ·uᵢⱼ)²     every other source: uⱼ = Σ wᵢ·uᵢⱼ
+
+A budget holds no signs, so the last sum is exact for an error that pushes every result the same
+way, and an upper bound otherwise. u is that of the average of the inputs that these results
+measured. Their scatter is stated beside it, as it may be a true change of the input.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from daq._records import Json, Result
+from estimators._quantity import coverage_factor, effective_dof
+
+# The chance that noise alone is taken for excess scatter.
+_FALSE_ALARM = 1e-3
+
+
+@dataclass(frozen=True, slots=True)
+class Average:
+    """`scatter` is the results' standard deviation. `u_scatter` is the part of their standard
+    error that noise does not explain, or 0 if it is not significant; it is not part of `u`."""
+
+    channel: str
+    quantity: str
+    first_ns: int
+    last_ns: int
+    n: int
+    left_out: int
+    flags: tuple[str, ...]
+    value: float
+    unit: str
+    u: float
+    dof: float
+    k: float
+    coverage: float
+    expanded_u: float
+    budget: dict[str, float]
+    scatter: float | None
+    u_scatter: float
+
+
+class _Sums:
+    """One quantity of one channel in one unit. Memory does not grow with the number of results."""
+
+    def __init__(self, first_ns: int) -> None:
+        self.first_ns = self.last_ns = first_ns
+        self.n = 0
+        self.weight = self.weight_squared = self.mean = self.spread = self.noise_spread = 0.0
+        self.systematic = self.coverage = 0.0
+        self.dofs: dict[str, float] = {}
+        self.common: dict[str, float] = defaultdict(float)
+        self.closed: dict[str, float] = defaultdict(float)
+        self.open: dict[str, tuple[str, float]] = {}
+        self.flags: set[str] = set()
+        self.settings_id: str | None = None
+        self.separable = True
+
+    def add(self, result: Result, quantity: Json, weight: float) -> None:
+        self.n, self.last_ns = self.n + 1, result.time_ns
+        self.weight += weight
+        self.weight_squared += weight**2
+        step = quantity["value"] - self.mean
+        self.mean += step * (weight / self.weight)
+        self.spread += weight * step * (quantity["value"] - self.mean)
+        self.flags.update(result.flags)
+        self.coverage = max(self.coverage, quantity["coverage"])
+        self._add_budget(result, quantity, weight)
+
+    def _add_budget(self, result: Result, quantity: Json, weight: float) -> None:
+        draws, u = _noise_draws(result), quantity["u"]
+        noise_variance = 0.0
+        for source, part in quantity["budget"].items():
+            if source not in draws:
+                self.common[source] += weight * part
+                continue
+            noise_variance += part**2
+            draw, total = self.open.get(source, ("", 0.0))
+            if draw != draws[source]:
+                self.closed[source] += total**2
+                total = 0.0
+            self.open[source] = draws[source], total + weight * part
+        self.noise_spread += weight * noise_variance
+        self.systematic += weight * math.sqrt(max(0.0, u**2 - noise_variance))
+        for source, dof in result.provenance.get("dof", {}).items():
+            self.dofs[source] = min(dof, self.dofs.get(source, dof))
+        # Sources that are correlated, or may have been renamed, cannot be summed one by one.
+        self.settings_id = self.settings_id or result.settings_id
+        self.separable &= self.settings_id == result.settings_id and math.isclose(
+            math.hypot(*quantity["budget"].values()), u, rel_tol=1e-6
+        )
+
+    def average(self, channel: str, name: str, unit: str, left_out: int) -> Average:
+        noise = {
+            source: math.sqrt(self.closed[source] + total**2) / self.weight
+            for source, (_, total) in self.open.items()
+        }
+        common = {source: total / self.weight for source, total in self.common.items()}
+        u_noise = math.hypot(*noise.values())
+        systematic = math.hypot(*common.values()) if self.separable else self.systematic / self.weight
+        u = math.hypot(u_noise, systematic)
+        budget = noise | common
+        # The noise level may have been estimated once for all, so its dof do not add up.
+        dof = effective_dof(u, [(budget.get(source, 0), n) for source, n in self.dofs.items()])
+        k = coverage_factor(dof, self.coverage)
+        place = (channel, name, self.first_ns, self.last_ns, self.n, left_out)
+        stated = (self.mean, unit, u, dof, k, self.coverage, k * u, budget)
+        return Average(*place, tuple(sorted(self.flags)), *stated, *self._scatter(u_noise))
+
+    def _scatter(self, u_noise: float) -> tuple[float | None, float]:
+        from scipy.special import chdtri
+
+        if self.n < 2:
+            return None, 0.0
+        count = self.weight**2 / self.weight_squared
+        variance = self.spread / self.weight * count / (count - 1)
+        plausible = chdtri(self.n - 1, _FALSE_ALARM) / (self.n - 1)
+        excess = variance > plausible * self.noise_spread / self.weight
+        return math.sqrt(variance), math.sqrt(max(0.0, variance / count - u_noise**2)) * excess
+
+
+def _noise_draws(result: Result) -> dict[str, str]:
+    """The sources that are noise, each with the record that it was drawn in.
+
+    Successive derived results may use the same record of a slower channel, and so share its noise.
+    """
+    if "inputs" not in result.extras:
+        return {"noise": result.id}
+    return {f"{channel}.noise": used for channel, used in result.extras["inputs"].items()}
+
+
+def faults_of(result: Result) -> tuple[str, ...]:
+    """Its flags but for verdicts: to leave out results near a limit would bias an average."""
+    return tuple(flag for flag in result.flags if not flag.startswith("limit_"))
+
+
+class Averager:
+    """Takes results by time. `left_out` counts those not used, by channel and flags."""
+
+    def __init__(self, *, include_flagged: bool = False) -> None:
+        self._include_flagged = include_flagged
+        self.left_out: Counter[tuple[str, tuple[str, ...]]] = Counter()
+        self._sums: dict[tuple[str, str, str], _Sums] = {}
+        self._seen: Counter[str] = Counter()
+
+    def add(self, result: Result) -> None:
+        self._seen[result.channel] += 1
+        faults = faults_of(result)
+        if not result.quantities or (faults and not self._include_flagged):
+            self.left_out[result.channel, faults] += 1
+            return
+        for name, quantity in result.quantities.items():
+            key = (result.channel, name, quantity["unit"])
+            if key not in self._sums:
+                self._sums[key] = _Sums(result.time_ns)
+            # The average of means is then the mean over all the time that was recorded.
+            timed = name == "mean" and result.sample_rate_hz
+            self._sums[key].add(result, quantity, result.samples / timed if timed else 1.0)
+
+    def take(self) -> list[Average]:
+        """The averages of what was added since the last call: one for each unit that occurred."""
+        averages = [
+            sums.average(*key, left_out=self._seen[key[0]] - sums.n)
+            for key, sums in self._sums.items()
+        ]
+        self._sums, self._seen = {}, Counter()
+        return sorted(averages, key=lambda average: average.channel)
+
+    def over(self, results: Iterable[Result], every_ns: int | None = None) -> Iterator[Average]:
+        """Averages of all `results`, or of each interval, counted from 1970 in UTC."""
+        interval = None
+        for result in results:
+            if every_ns and result.time_ns // every_ns != interval:
+                interval = result.time_ns // every_ns
+                yield from self.take()
+            self.add(result)
+        yield from self.take()

@@ -1,0 +1,1 @@
+"""Readings and waveforms as files for other programs."""

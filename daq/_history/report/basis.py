@@ -1,0 +1,160 @@
+"""What a result rests on, in words: instrument, calibration, method and assumptions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from daq._channel.settings import ChannelSettings, DerivedSettings, Limit, NoiseRecord, StaticTerm
+from daq._history.meanings import source_meaning
+from daq._history.readings import identity
+from daq._records import Json
+
+AnySettings = ChannelSettings | DerivedSettings | None
+Facts = list[tuple[str, str]]
+
+_BOUNDARIES = {
+    "periodic": "The record is taken to be a whole number of periods of the signal.",
+    "zero": "The signal is taken to be zero before and after the record.",
+    "even": "The signal is taken to continue as the record's mirror image.",
+    "odd": "The signal is taken to continue as the record's inverted mirror image.",
+    "auto": "The signal outside the record is unknown, and the source edge allows for that.",
+}
+_METHODS = {
+    "gum": "law of propagation of uncertainty (JCGM 100)",
+    "gum2": "law of propagation with second-order terms (JCGM 100)",
+    "increments": "finite increments",
+    "montecarlo": "Monte Carlo (JCGM 101)",
+    "interval": "interval arithmetic",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Basis:
+    facts: Facts
+    assumptions: list[str]
+
+
+def basis_of(settings: AnySettings, settings_id: str, instrument: str | None) -> Basis:
+    """`instrument` is what the instrument called itself."""
+    if settings is None:
+        return Basis([("Settings", f"{settings_id} (not in this store)")], [])
+    if isinstance(settings, DerivedSettings):
+        facts, assumptions = list(_model(settings.model)), list(_model_assumptions(settings.model))
+    else:
+        facts = [("Instrument", instrument or "did not identify itself"), *_calibration(settings)]
+        assumptions = list(dict.fromkeys(map(_sentence, _assumptions(settings))))
+    facts += [("Computed by", f"dyndaq {settings.software}"), ("Settings", settings_id)]
+    return Basis(facts, assumptions)
+
+
+def describe_source(source: str, settings: AnySettings) -> str:
+    if isinstance(settings, ChannelSettings) and source in settings.static:
+        return _static(settings.static[source], settings)
+    if isinstance(settings, DerivedSettings):
+        if given := settings.model["inputs"].get(source):
+            return str(given.get("description") or "Input of the formula")
+        channel, _, own = source.partition(".")
+        if not own:
+            return "Source that channels share" if source in settings.available else ""
+        return f"{source_meaning(own) or 'Static source'} ({channel})"
+    return source_meaning(source)
+
+
+def describe_limit(limit: Limit, unit: str) -> str:
+    if limit.lower is None or limit.upper is None:
+        side, end = ("≤", limit.upper) if limit.lower is None else ("≥", limit.lower)
+        return f"{side} {end:.10g} {unit}"
+    return f"{limit.lower:.10g} to {limit.upper:.10g} {unit}"
+
+
+def _static(term: StaticTerm, settings: ChannelSettings) -> str:
+    size = {
+        "gain": f"Gain, {100 * term.u:.3g} % of the reading",
+        "range": f"Offset, {100 * term.u:.3g} % of the range",
+        "offset": f"Offset at the instrument, {term.u:.3g} {settings.instrument_unit or ''}".strip(),
+        "measurand_offset": f"Offset, {term.u:.3g} {settings.unit}",
+    }[term.kind]
+    if term.per_s:
+        size += f" per {term.per_s / 86_400:.4g} days since {term.since}"
+    return f"{size}; {term.distribution}" + (f", ν = {term.dof:g}" if term.dof else "")
+
+
+def _calibration(settings: ChannelSettings) -> Iterator[tuple[str, str]]:
+    if wiring := settings.instrument:
+        yield "Connection", f"{wiring['name']}, input {wiring['input']}, driver {wiring['driver']}"
+    named = identity(settings)
+    yield from ((key.replace("_", " ").capitalize(), text) for key, text in named.items())
+    if not named:
+        yield "Calibration", "not identified in the settings"
+    yield "Calibration due", str(settings.calibration_due or "not stated")
+    if settings.characteristic:
+        yield "Characteristic", str(settings.characteristic.get("kind", "non-linear"))
+    if settings.sensitivity:
+        per = f"{settings.instrument_unit or 'reading'} per {settings.unit or '1'}"
+        yield "Sensitivity", f"{settings.sensitivity:.10g} {per}"
+    for link in (settings.response or {}).get("links", ()):
+        yield f"Response of {link['name']}" if link["name"] else "Response", _link(link)
+
+
+def _link(link: Json) -> str:
+    if "model" in link:
+        given = (f"{n} = {x:.6g} (u = {u:.2g})" for n, (x, u) in link["parameters"].items())
+        text = f"{link['model']} model: {', '.join(given)}; in SI units"
+    else:
+        hertz = link["table"]["frequency_hz"]
+        text = f"table of {len(hertz):,} frequencies, {hertz[0]:.10g} Hz to {hertz[-1]:.10g} Hz"
+    return text + ("; used from {:.10g} Hz to {:.10g} Hz".format(*link["band"]) if link["band"] else "")
+
+
+def _assumptions(settings: ChannelSettings) -> Iterator[str]:
+    if settings.response is None:
+        yield "The sensor is taken to follow its input at once: no dynamic error is corrected."
+    else:
+        yield "The sensor is linear, and its response has not changed since it was calibrated."
+        yield from settings.response.get("notes", ())
+        for link in settings.response["links"]:
+            if "table" in link and "covariance" not in link["table"]:
+                yield (
+                    f"A share of {link['correlation']:g} of the response's variance is taken to be "
+                    "common to all frequencies"
+                )
+        yield _BOUNDARIES[settings.boundary]
+        yield "The sources regularization, extrapolation and edge are estimates, not bounds."
+    if isinstance(settings.noise, NoiseRecord):
+        yield "The noise is taken to be that of a separate noise record."
+    elif settings.noise == "auto":
+        yield "The noise is estimated from the samples themselves."
+    else:
+        yield f"The noise is taken to be white, at {settings.noise:g} {settings.instrument_unit or ''}"
+    if not settings.static:
+        yield "No static source is declared: the instrument's gain and offset are taken as exact."
+    for name, term in settings.static.items():
+        if term.response_correlation:
+            yield f"The source {name} is correlated with the response, r = {term.response_correlation}"
+    yield from settings.assumptions
+
+
+def _model(model: Json) -> Iterator[tuple[str, str]]:
+    if model.get("description"):
+        yield "Measurand", model["description"]
+    yield "Formula", model["formula"]
+    yield from (("where", f"{name} = {text}") for name, text in model["intermediates"].items())
+    yield "Method", _METHODS.get(model["method"], model["method"])
+    for name, given in model["inputs"].items():
+        stated = {k: v for k, v in given.items() if v not in (None, "") and v is not False}
+        if observations := stated.get("observations"):
+            stated["observations"] = len(observations)
+        yield f"Input {name}", ", ".join(f"{key} = {value}" for key, value in stated.items())
+
+
+def _model_assumptions(model: Json) -> Iterator[str]:
+    yield "Results of different channels that are paired in time are taken as simultaneous."
+    for first, second, r in model["correlations"]:
+        yield f"The inputs {first} and {second} are correlated, r = {r:g}."
+    for group in model["paired"]:
+        yield f"The observations of {', '.join(group)} were made together."
+    yield "The formula's inputs are otherwise independent, but for sources that they share."
+
+
+def _sentence(text: str) -> str:
+    first, space, rest = text.strip().partition(" ")
+    return (first.title() if first in ("the", "a", "no") else first) + space + rest.rstrip(".") + "."

@@ -1,0 +1,57 @@
+"""`daq report`: fills a template and writes the page."""
+
+import math
+import time
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+
+from daq._errors import InputError
+from daq._history.listing import note
+from daq._history.meanings import flag_meaning
+from daq._history.output import replacing
+from daq._history.report.basis import describe_limit
+from daq._history.report.of_period import period_page
+from daq._history.report.of_result import find_result, result_page
+from daq._history.selection import Selection
+from daq._history.text import counted, with_uncertainty
+from daq._rounding import rounded
+from daq._times import iso
+
+
+def report(selection: Selection, out: Path, result: str | None, *, include_flagged: bool) -> None:
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out: {out} should end in .html; print it to PDF from a browser")
+    if selection.revision is None:
+        raise InputError("--revision: a report shows one revision; give a number or 'latest'")
+    with replacing(out) as draft:
+        if result is None:
+            name, page = "period.html", period_page(selection, include_flagged=include_flagged)
+        else:
+            name, page = "result.html", result_page(selection, find_result(selection, result))
+        common = {"station": selection.station, "now_ns": time.time_ns(), "version": version("dyndaq")}
+        html = _environment().get_template(name).render(common | page)
+        draft.write_text(html, encoding="utf-8")
+    note(f"Wrote {out}")
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "counted": counted,
+        "dof": lambda dof: "∞" if dof is None or math.isinf(dof) else f"{dof:.0f}",
+        "limit": describe_limit,
+        "meaning": flag_meaning,
+        "percent": lambda share: f"{100 * share:.10g}\N{NO-BREAK SPACE}%",
+        "stated": with_uncertainty,
+        "two_digits": lambda u: rounded(u, u)[0],
+        "utc": lambda time_ns: iso(time_ns).replace("T", " ").removesuffix("Z"),
+    }
+    return environment

@@ -1,0 +1,1 @@
+"""Stored records computed again, as revisions."""

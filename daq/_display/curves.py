@@ -34,6 +34,12 @@ class Curves:
         """`values`, one per sample, against seconds from the record's first sample."""
         return decimate(self._time_s(part), values[part], points)
 
+    def expanded_u(self, points: int, part: slice = slice(None)) -> Line | None:
+        if self.u is None or self.k is None:
+            return None
+        time_s, u = self.line(self.u, points, part)
+        return Line(time_s, self.k * u)
+
     def band(self, points: int, part: slice = slice(None)) -> Band | None:
         if self.estimate is None or self.u is None or self.k is None:
             return None

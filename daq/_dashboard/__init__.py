@@ -1,0 +1,1 @@
+"""The read-only web pages and JSON API of a running station."""

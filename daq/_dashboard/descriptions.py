@@ -1,0 +1,50 @@
+"""Results and settings as the API gives them."""
+
+from typing import Any
+
+from daq._channel.units import quantity_units
+from daq._payload import result_payload
+from daq._records import Json, Settings
+from daq._rounding import rounded
+from daq._store.rows import StoredResult
+
+
+def result_json(stored: StoredResult) -> dict[str, Any]:
+    """The result as it is published, with each value and U rounded so that no client has to."""
+    result = stored.result
+    payload = result_payload(result, station=stored.station, seq=stored.seq, revision=stored.revision)
+    return payload | {"quantities": {name: _with_texts(q) for name, q in result.quantities.items()}}
+
+
+def units_of(settings: Settings) -> dict[str, str]:
+    """The channel's quantities, each with its unit."""
+    document = settings.document
+    if document["kind"] == "derived":
+        return {"value": document["unit"]}
+    return quantity_units(document["quantities"], document["unit"])
+
+
+def channel_json(settings: Settings) -> dict[str, Any]:
+    """What a reader of the numbers should know of the settings. Addresses are not part of it."""
+    document = settings.document
+    response = document.get("response") or {}
+    return {
+        "name": document["name"],
+        "kind": document["kind"],
+        "unit": document["unit"],
+        "units": units_of(settings),
+        "limits": document["limits"],
+        "instrument": document.get("instrument", {}).get("name"),
+        "formula": document.get("model", {}).get("formula"),
+        "calibration": document.get("calibration"),
+        "calibration_due": document.get("calibration_due"),
+        "identity": response.get("identity", {}),
+        "assumptions": document.get("assumptions", []),
+        "software": document["software"],
+    }
+
+
+def _with_texts(quantity: Json) -> Json:
+    value, expanded_u = quantity["value"], quantity["expanded_u"]
+    known = value is not None and expanded_u is not None
+    return {**quantity, "rounded": rounded(value, expanded_u) if known else None}

@@ -1,0 +1,104 @@
+"""One stored record, decimated for a plot."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from aiohttp import web
+
+from daq._channel.measured import MeasuredChannel
+from daq._channel.settings import ChannelSettings
+from daq._display.curves import Curves, curves_of
+from daq._display.decimation import Line
+from daq._display.spectra import spectra_of
+from daq._records import Json, Result
+from daq._store.reader import Reader
+from estimators._arrays import Floats
+
+Truth = Callable[[Result], Floats | None]
+
+_CHANNELS_KEPT = 16
+
+
+@dataclass(frozen=True, slots=True)
+class _Record:
+    result: Result
+    channel: MeasuredChannel
+    curves: Curves
+    truth: Floats | None = None
+    error: Floats | None = None
+
+
+class Records:
+    """Blocking, for one thread. The last record stays unpacked, as zooming asks for it again."""
+
+    def __init__(self, reader: Reader, truth: Truth | None) -> None:
+        self._reader, self._truth = reader, truth
+        self._record = lru_cache(1)(self._read_record)
+        self._channel = lru_cache(_CHANNELS_KEPT)(self._read_channel)
+
+    def waveform(self, result_id: str, start: int, stop: int, points: int) -> Json:
+        record = self._record(result_id)
+        curves, count = record.curves, record.curves.naive.size
+        if start >= min(stop, count):
+            raise web.HTTPBadRequest(
+                text=f"start: should be below stop and below the record's {count} samples"
+            )
+        part = slice(start, min(stop, count))
+        lines = {"naive": curves.naive, "estimate": curves.estimate}
+        lines |= {"truth": record.truth, "error": record.error}
+        band = curves.band(points, part)
+        return {
+            "unit": curves.unit,
+            "start": part.start,
+            "stop": part.stop,
+            "decimated": part.stop - part.start > points,
+            "k": curves.k,
+            "coverage": curves.coverage,
+            "expanded_u": _json(curves.expanded_u(points, part), "time_s"),
+            "band": band and {"time_s": band.x, "lower": band.lower, "upper": band.upper},
+            **{
+                name: None if values is None else _json(curves.line(values, points, part), "time_s")
+                for name, values in lines.items()
+            },
+        }
+
+    def spectrum(self, result_id: str, points: int) -> Json:
+        record = self._record(result_id)
+        found = spectra_of(record.result, record.channel, record.curves, points)
+        lines = ("naive", "estimate", "amplitude", "phase_rad")
+        return {
+            "unit": record.curves.unit,
+            "band_hz": found.band_hz,
+            "cutoff_hz": found.cutoff_hz,
+            **{name: _json(getattr(found, name), "frequency_hz") for name in lines},
+        }
+
+    def _read_record(self, result_id: str) -> _Record:
+        stored = self._reader.get(result_id)
+        if stored is None:
+            raise no_such_result()
+        result = stored.result
+        channel = result.waveform and self._channel(result.settings_id)
+        curves = channel and curves_of(result, channel)
+        if channel is None or curves is None:
+            why = "retention has removed them" if result.samples else "its channel is derived"
+            raise web.HTTPNotFound(text=f"this result has no samples: {why}")
+        truth = self._truth(result) if self._truth else None
+        if truth is None or curves.estimate is None:
+            return _Record(result, channel, curves)
+        return _Record(result, channel, curves, truth, truth - curves.estimate)
+
+    def _read_channel(self, settings_id: str) -> MeasuredChannel:
+        settings = self._reader.settings(settings_id)
+        if settings is None:
+            raise web.HTTPNotFound(text="the store lacks this result's settings")
+        return MeasuredChannel(ChannelSettings.model_validate(settings.document))
+
+
+def no_such_result() -> web.HTTPNotFound:
+    return web.HTTPNotFound(text="no result has this id; retention may have removed it")
+
+
+def _json(line: Line | None, axis: str) -> Json | None:
+    return line and {axis: line.x, "value": line.y}

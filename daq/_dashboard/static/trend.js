@@ -1,0 +1,187 @@
+// One quantity over time. No line crosses a gap, and a click opens the result under it.
+
+import { atMostEvery, newestOnly } from "./api.js";
+import { el, fill, panel, toggle } from "./dom.js";
+import { over, percent, twoDigits, utc, words } from "./format.js";
+import { axis, band, colour, line, literal, plot, stripe } from "./plot.js";
+import { runsOf } from "./sparkline.js";
+
+const PERIODS = {
+  "10 min": "10min",
+  "1 h": "1h",
+  "24 h": "24h",
+  "7 d": "7d",
+  "30 d": "30d",
+  All: null,
+};
+const POINTS = 1200;
+const FEW_POINTS = 120;
+const REST_MS = 3000;
+
+const plotTime = (time) => utc(time, 6);
+
+export function trendPanel(name, openResult) {
+  const [title, periods, caption] = [el("span"), el("div.row"), el("p.note")];
+  const onClick = (points) => {
+    const seq = points.find((point) => point.customdata)?.customdata[0];
+    if (seq) openResult(seq);
+  };
+  const chart = plot(".low", { onZoom, onClick });
+  const node = panel(".trend", title, periods, chart.node, caption);
+  const request = newestOnly();
+  let [quantity, limit, marked, zoom] = [];
+  let period = "10 min";
+  let view = 0;
+
+  async function load() {
+    fill(
+      periods,
+      Object.keys(PERIODS).map((each) =>
+        toggle(each, each === period && !zoom, () => choose(each)),
+      ),
+    );
+    const span = zoom ?? { since: PERIODS[period] };
+    try {
+      for (let progress = 0; progress < 1 && node.isConnected;) {
+        const trend = await request("trend", { channel: name, quantity, points: POINTS, ...span });
+        if (!trend) return;
+        await show(trend);
+        progress = trend.progress;
+      }
+    } catch (error) {
+      chart.say(error.message);
+    }
+  }
+
+  function show(trend) {
+    fill(title, `Trend of ${words(quantity)}`);
+    if (!trend.time.length && !zoom && trend.progress === 1) {
+      fill(caption);
+      return chart.say("No values in this period.");
+    }
+    fill(
+      caption,
+      trend.progress < 1 && `Reading the store: ${percent(trend.progress, 2)}. `,
+      trend.decimated && "Thinned, with peaks kept; drag to zoom in. ",
+      "Click a point to open its result.",
+    );
+    return chart.draw(() => figure(trend, quantity, limit, marked, zoom, `${view} ${quantity}`));
+  }
+
+  function choose(next) {
+    [period, zoom] = [next, null];
+    view += 1;
+    load();
+  }
+
+  function onZoom(range) {
+    // plotly leaves out the parts of a time that are zero.
+    const whole = (text) => `${text}${"0000-01-01 00:00:00".slice(text.length)}Z`.replace(" ", "T");
+    zoom = range && { since: whole(range[0]), until: whole(range[1]) };
+    load();
+  }
+
+  const refresh = atMostEvery(REST_MS, load);
+
+  /** `result`, if any, is the past one on show. */
+  function update(channel, next, result) {
+    const changed = quantity && (next !== quantity || result?.time !== marked);
+    [quantity, limit, marked] = [next, channel.limits[next], result?.time];
+    if (changed) load();
+    else if (!zoom) refresh();
+  }
+
+  return { node, update, close: chart.close };
+}
+
+function figure(trend, quantity, limit, marked, zoom, uirevision) {
+  const runs = runsOf(trend);
+  const time = (n) => plotTime(trend.time[n]);
+  const edge = (sign) => (n) => trend.value[n] + sign * trend.expanded_u[n];
+  const value = edge(0);
+  const broken = (of) => runs.flatMap((run) => [...run.map(of), null]);
+  const dots = (name, indices, tone, more) => ({
+    name,
+    x: indices.map(time),
+    y: indices.map(value),
+    mode: "markers",
+    marker: { color: colour(tone), size: 5 },
+    hoverinfo: "skip",
+    ...more,
+  });
+  const all = runs.flat();
+  const alone = runs.filter((run) => run.length === 1).flat();
+  const flagged = all.filter((n) => trend.flagged[n]);
+  const bars = {
+    array: alone.map((n) => trend.expanded_u[n]),
+    color: colour("band"),
+    width: 0,
+    thickness: 3,
+  };
+  const traces = [
+    band(
+      "± U",
+      runs.map((run) => [run.map(time), run.map(edge(-1)), run.map(edge(1))]),
+      { legendrank: 1001 },
+    ),
+    line(
+      literal(words(quantity)),
+      broken(time),
+      broken(value),
+      "accent",
+      {},
+      {
+        mode: all.length > FEW_POINTS ? "lines" : "lines+markers",
+        marker: { size: 4 },
+        customdata: broken((n) => [trend.seq[n], twoDigits(trend.expanded_u[n])]),
+        hovertemplate: "%{y} ± %{customdata[1]}<br>result %{customdata[0]}<extra></extra>",
+      },
+    ),
+    dots("Alone", alone, "accent", { error_y: bars, showlegend: false }),
+    dots("Flagged", flagged, "naive", { legendrank: 1002 }),
+  ];
+  const layout = {
+    uirevision,
+    shapes: marks(trend, limit, marked, zoom),
+    xaxis: axis("time, UTC", { type: "date", hoverformat: "%Y-%m-%d %H:%M:%S.%L" }),
+    yaxis: axis(over(words(quantity), trend.unit)),
+  };
+  return { traces, layout };
+}
+
+function marks(trend, limit, marked, zoom) {
+  const rule = (tone, dash) => ({ type: "line", line: { color: colour(tone), width: 1.2, dash } });
+  // Shapes stretch the axis, so they are kept to the span of the points.
+  const [first, last] = zoom ? [zoom.since, zoom.until] : [trend.time[0], trend.time.at(-1)];
+  const gaps = trend.gaps
+    .filter(({ end }) => end > first)
+    .map(({ start, end }, n) => {
+      const look = {
+        name: "Recorded gap",
+        showlegend: !n,
+        line: { color: colour("gap"), width: 1 },
+      };
+      return stripe(plotTime(start > first ? start : first), plotTime(end), "gap", look);
+    });
+  const limits = [limit?.lower, limit?.upper]
+    .filter((y) => y != null)
+    .map((y, n) => ({
+      ...rule("bad", "dash"),
+      xref: "paper",
+      x0: 0,
+      x1: 1,
+      y0: y,
+      y1: y,
+      name: "Limit",
+      showlegend: !n,
+    }));
+  const isInView = marked >= first && marked <= last;
+  const here =
+    isInView &&
+    stripe(plotTime(marked), plotTime(marked), "text", {
+      ...rule("text", "dot"),
+      name: "This result",
+      showlegend: true,
+    });
+  return [...gaps, ...limits, here].filter(Boolean);
+}

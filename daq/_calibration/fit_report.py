@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from daq._cli.columns import aligned
 from daq._rounding import rounded
 from estimators._response.fit import Fit
 from estimators._response.forms import UNITS
@@ -31,8 +32,7 @@ def as_text(fit: Fit, gain_unit: str) -> str:
     low, high = fit.band_hz
     lines = [f"{fit.kind} model, fitted from {low:g} to {high:g} Hz", ""]
     rows = [(n, *rounded(*pair), _unit(n, gain_unit)) for n, pair in fit.parameters.items()]
-    for name, value, u, unit in [("parameter", "value", "u", "unit"), *rows]:
-        lines.append(f"{name:<18} {value:>13} {u:>10}  {unit}".rstrip())
+    lines += aligned([("parameter", "value", "u", "unit"), *rows], "<>><")
     if fit.reference_hz:
         lines.append(f"The gain is the amplitude at {fit.reference_hz:g} Hz.")
     amplitude, phase = fit.largest_residual

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from estimators._arrays import Complexes, Floats
 from estimators._errors import EstimationError
-from estimators._response.transfer import LinkErrors, Transfer
+from estimators._response.transfer import LinkErrors, Transfer, draw_given
 
 
 class Chain:
@@ -50,3 +51,19 @@ class Chain:
     def draw(self, rng: np.random.Generator, frequency_hz: Floats) -> Complexes:
         """The product of one draw of each link."""
         return np.asarray(math.prod(link.draw(rng, frequency_hz) for link in self._links.values()))
+
+    def _draw_given(
+        self, rng: np.random.Generator, frequency_hz: Floats, common: float
+    ) -> Complexes:
+        product = np.ones(np.size(frequency_hz), dtype=complex)
+        for name, link in self._links.items():
+            product *= draw_given(link, rng, frequency_hz, common if name == self._tied else None)
+        return product
+
+    @cached_property
+    def _tied(self) -> str | None:
+        """The first link that has a common amplitude error, which stands for the chain's."""
+        for name, link in self._links.items():
+            if any(errors.common_amplitude is not None for errors in link.errors()):
+                return name
+        return None

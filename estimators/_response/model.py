@@ -85,7 +85,14 @@ class Model:
 
     def draw(self, rng: np.random.Generator, frequency_hz: Floats) -> Complexes:
         """The response for one draw of the parameters: a normal delay, the others log-normal."""
-        error = self._factor @ rng.standard_normal(self._factor.shape[1])
+        return self._draw_given(rng, frequency_hz, rng.standard_normal())
+
+    def _draw_given(
+        self, rng: np.random.Generator, frequency_hz: Floats, common: float
+    ) -> Complexes:
+        variates = rng.standard_normal(self._factor.shape[1])
+        variates[:1] = common
+        error = self._factor @ variates
         drawn = self._values * np.exp(self._relative(error)) + np.where(self._scale, 0.0, error)
         return self._response(drawn, frequency_hz)
 

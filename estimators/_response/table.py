@@ -102,8 +102,13 @@ class Response:
 
     def draw(self, rng: np.random.Generator, frequency_hz: Floats) -> Complexes:
         """One response that the calibration allows. ln A is normal, so A stays positive."""
-        log_h = self._log_amplitude + 1j * self._phase_rad + self._errors.draw(rng)
-        return self._interpolated(log_h, frequency_hz)
+        return self._draw_given(rng, frequency_hz, rng.standard_normal())
+
+    def _draw_given(
+        self, rng: np.random.Generator, frequency_hz: Floats, common: float
+    ) -> Complexes:
+        error = common * self._errors.modes[:, 0] + self._errors.draw_others(rng)
+        return self._interpolated(self._log_amplitude + 1j * self._phase_rad + error, frequency_hz)
 
     def _interpolated(self, log_h: Complexes, frequency_hz: Floats) -> Complexes:
         frequency_hz = np.atleast_1d(np.asarray(frequency_hz, dtype=float))

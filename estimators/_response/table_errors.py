@@ -20,15 +20,15 @@ MAX_MODES = 100
 
 @dataclass(frozen=True, slots=True)
 class TableErrors:
-    """`modes` and `independent` are what a budget uses; `draw` is exact where they approximate.
+    """`modes` and `independent` are what a budget uses; a draw is exact where they approximate.
 
-    The first mode is the common amplitude error. `independent` has three rows: each point's own
-    amplitude variance, phase variance and their covariance.
+    The first mode is the common amplitude error, and `draw_others` draws all the rest.
+    `independent` has three rows: each point's own variance of ln A, of phase, and their covariance.
     """
 
     modes: Complexes
     independent: Floats
-    draw: Callable[[np.random.Generator], Complexes]
+    draw_others: Callable[[np.random.Generator], Complexes]
 
 
 def with_common_share(
@@ -40,18 +40,18 @@ def with_common_share(
     pair = np.column_stack([u_relative + 1j * along, 1j * across])
     common, own = math.sqrt(correlation) * pair, math.sqrt(1 - correlation) * pair
 
-    def draw(rng: np.random.Generator) -> Complexes:
+    def draw_others(rng: np.random.Generator) -> Complexes:
         apart = (own * rng.standard_normal(own.shape)).sum(axis=1)
-        return np.asarray(common @ rng.standard_normal(2) + apart)
+        return np.asarray(common[:, 1] * rng.standard_normal() + apart)
 
-    return TableErrors(common, _pointwise(own), draw)
+    return TableErrors(common, _pointwise(own), draw_others)
 
 
 def with_covariance(covariance: Floats, minimum: MinimumPhase | None) -> TableErrors:
     """Errors from the covariance of (ln A…, phase…), or of ln A alone under minimum phase.
 
     The largest principal components become modes. What is left over keeps its variance at each
-    point, but is taken as independent between points. That spreads it evenly over all components, so
+    point, but is taken as independent between points. That spreads it over all components, so
     the modes hold only their excess over its mean; common plus independent errors split exactly.
     """
     axes, weights = principal_axes("covariance", covariance)
@@ -68,7 +68,7 @@ def with_covariance(covariance: Floats, minimum: MinimumPhase | None) -> TableEr
         return np.asarray(factor[:size] + 1j * phase)
 
     rest = spread(axes * np.sqrt(weights - excess))
-    return _assembled(spread(largest), rest, spread(axes * np.sqrt(weights)), minimum)
+    return _assembled(spread(largest), rest, minimum)
 
 
 def with_minimum_phase(
@@ -78,21 +78,20 @@ def with_minimum_phase(
     spread = (np.eye(u_relative.size) + 1j * minimum.sensitivity) * u_relative
     common = math.sqrt(correlation) * spread.sum(axis=1, keepdims=True)
     own = math.sqrt(1 - correlation) * spread
-    whole = np.hstack([common, own])
     if u_relative.size <= MAX_MODES:
-        return _assembled(whole, own[:, :0], whole, minimum)
-    return _assembled(common, own, whole, minimum)
+        return _assembled(np.hstack([common, own]), own[:, :0], minimum)
+    return _assembled(common, own, minimum)
 
 
-def _assembled(
-    modes: Complexes, rest: Complexes, whole: Complexes, minimum: MinimumPhase | None
-) -> TableErrors:
+def _assembled(modes: Complexes, rest: Complexes, minimum: MinimumPhase | None) -> TableErrors:
+    """The errors of the factor [modes, rest], of which a budget takes `rest` point by point."""
     if not modes.shape[1]:
         modes = np.zeros((len(modes), 1), dtype=complex)
     if minimum:
-        modes, whole = (np.hstack([part, 1j * minimum.beyond_band_rad]) for part in (modes, whole))
-    count = whole.shape[1]
-    return TableErrors(modes, _pointwise(rest), lambda rng: whole @ rng.standard_normal(count))
+        modes = np.hstack([modes, 1j * minimum.beyond_band_rad])
+    others = np.hstack([modes[:, 1:], rest[:, rest.any(axis=0)]])
+    count = others.shape[1]
+    return TableErrors(modes, _pointwise(rest), lambda rng: others @ rng.standard_normal(count))
 
 
 def _pointwise(factor: Complexes) -> Floats:

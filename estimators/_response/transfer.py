@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from estimators._arrays import Complexes, Floats
+from estimators._errors import EstimationError
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,3 +60,15 @@ class Transfer(Protocol):
 
     def draw(self, rng: np.random.Generator, frequency_hz: Floats) -> Complexes:
         """One H drawn from the calibration's distribution, without linearising."""
+
+
+def draw_given(
+    response: Transfer, rng: np.random.Generator, frequency_hz: Floats, common: float | None
+) -> Complexes:
+    """A draw in which the common amplitude error is `common` standard deviations, unless None."""
+    if common is None:
+        return response.draw(rng, frequency_hz)
+    conditional = getattr(response, "_draw_given", None)
+    if conditional is None:
+        raise EstimationError("only a Response, Model or Chain can be drawn jointly with a gain")
+    return np.asarray(conditional(rng, frequency_hz, common))

@@ -8,31 +8,13 @@ import pytest
 from daq._config.base import validate
 from daq._config.response import ResponseConfig, build_response, resolve_response
 from tests.support.cli import daq
-from tests.support.responses import stated_covariance
+from tests.support.responses import lag, stated_covariance, write_steps
 
 EXACT = ("--reference-u", "0", "--reference-u-phase", "0")
 
 
 def load(path, **units):
     return build_response(resolve_response(validate(ResponseConfig, path, "test"), **units))
-
-
-def lag(frequency_hz):
-    return 1 / (1 + 1j * frequency_hz / 300)
-
-
-def write_steps(folder):
-    """A reference of 10 mV/Pa beside a lagging sensor of 2 mV/Pa, at five frequencies."""
-    rng, time = np.random.default_rng(0), np.arange(1000) / 20e3
-    for frequency_hz in (50, 120, 300, 800, 2000):
-        pressure = 100 * np.exp(2j * np.pi * frequency_hz * time)
-        traces = np.real([0.01 * pressure, 0.002 * lag(frequency_hz) * pressure])
-        rows = np.vstack([time, traces + 1e-4 * rng.standard_normal(traces.shape)]).T
-        header = "time (s),CH1 (V),CH2 (V)"
-        np.savetxt(
-            folder / f"step{frequency_hz}.csv", rows, "%.9g", ",", header=header, comments=""
-        )
-    return sorted(folder.glob("step*.csv"))
 
 
 def test_from_records_to_a_table_to_a_model_with_units_kept(tmp_path):
@@ -74,7 +56,7 @@ def test_a_poles_and_zeros_file_reads_back(data, tmp_path):
 
 
 @pytest.mark.parametrize(("name", "band"), [("shock", (500, 20e3)), ("hydrophone", (1e6, 30e6))])
-def test_one_real_pulse_agrees_with_the_sensors_own_calibration(data, tmp_path, name, band):
+def test_one_real_pulse_gives_the_sensors_calibration_up_to_a_delay(data, tmp_path, name, band):
     folder, out = data / name, tmp_path / "table.csv"
     pair = ("--reference", folder / "reference.csv", "--sensor", folder / "output.csv")
     daq("calibrate", *pair, *EXACT, "--band", *band, "--out", out)
@@ -82,10 +64,18 @@ def test_one_real_pulse_agrees_with_the_sensors_own_calibration(data, tmp_path, 
     both = load(out), load(folder / "response.csv")
     error = np.log(both[0].evaluate(frequency_hz) / both[1].evaluate(frequency_hz))
     u = np.sqrt(sum(np.diag(stated_covariance(response, frequency_hz)) for response in both))
-    held = np.mean(np.abs(np.r_[error.real, error.imag]) < 1.96 * u)
-    print(f"{name}: {frequency_hz.size} frequencies, {held:.0%} within the 95 % interval")
+    u_amplitude, u_phase = u.reshape(2, -1)
+    # A time offset between the two records reads as the sensor's delay; no comparison can see it.
+    omega = 2 * np.pi * frequency_hz
+    lead_s = np.average(error.imag / omega, weights=(omega / u_phase) ** 2)
+    scores = error.real / u_amplitude, error.imag / u_phase, (error.imag - omega * lead_s) / u_phase
+    amplitude, phase, aligned_phase = np.mean(np.abs(scores) < 1.96, axis=1)
+    print(
+        f"{name}: within 1.96 u are {amplitude:.0%} of {frequency_hz.size} amplitudes and "
+        f"{phase:.0%} of the phases, or {aligned_phase:.0%} apart from a lead of {lead_s:.2g} s"
+    )
     assert frequency_hz.size > 25
-    assert held > 0.85
+    assert min(amplitude, aligned_phase) > 0.85
 
 
 def test_calibrate_refuses_what_it_would_have_to_guess(tmp_path):

@@ -10,7 +10,10 @@ from daq._errors import InputError
 from tests.support.responses import stated_covariance
 
 HZ = np.array([10.0, 100.0])
-TABLE = "frequency_hz,amplitude,u_amplitude,phase_rad,u_phase_rad\n10,2,0.02,0,0.01\n100,4,0.04,-1,0.01\n"
+TABLE = """frequency_hz,amplitude,u_amplitude,phase_rad,u_phase_rad
+10,2,0.02,0,0.01
+100,4,0.04,-1,0.01
+"""
 SENSOR = """{ name = "sensor", model = "gain", gain = { value = "3 pC/g_n", u = "1 %" } }"""
 AMPLIFIER = """{ name = "amplifier", model = "gain", gain = { value = "10 mV/pC", u = 0.2 } }"""
 LAG = """model = "first-order", time_constant = { value = "20 ms", u = "1 ms" }"""

@@ -1,4 +1,4 @@
-"""Compares a response's linearised errors with its own draws."""
+"""Comparing a response's linearised errors with its own draws, and records to calibrate from."""
 
 import numpy as np
 
@@ -28,3 +28,21 @@ def assert_draws_match_errors(response, frequency_hz, trials=4000):
     stated = stated_covariance(response, frequency_hz)
     u = np.sqrt(np.diag(stated))
     assert (np.abs(drawn - stated) <= 4.5 * np.sqrt(2 / trials) * np.outer(u, u) + 1e-20).all()
+
+
+def lag(frequency_hz):
+    return 1 / (1 + 1j * frequency_hz / 300)
+
+
+def write_steps(folder):
+    """A reference of 10 mV/Pa beside a lagging sensor of 2 mV/Pa, at five frequencies."""
+    rng, time = np.random.default_rng(0), np.arange(1000) / 20e3
+    for frequency_hz in (50, 120, 300, 800, 2000):
+        pressure = 100 * np.exp(2j * np.pi * frequency_hz * time)
+        traces = np.real([0.01 * pressure, 0.002 * lag(frequency_hz) * pressure])
+        rows = np.vstack([time, traces + 1e-4 * rng.standard_normal(traces.shape)]).T
+        header = "time (s),CH1 (V),CH2 (V)"
+        np.savetxt(
+            folder / f"step{frequency_hz}.csv", rows, "%.9g", ",", header=header, comments=""
+        )
+    return sorted(folder.glob("step*.csv"))

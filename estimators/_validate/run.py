@@ -1,0 +1,64 @@
+"""Running the trials, one at a time, so that memory stays proportional to the record."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from estimators._dynamic import Reconstruction, Reconstructor
+from estimators._dynamic.quantities import measure
+from estimators._errors import EstimationError
+from estimators._response.transfer import Transfer
+from estimators._validate.trial import Trials
+from estimators._validate.verdict import UNCHECKED, Moments, Validation
+
+MIN_TRIALS = 100
+
+
+def monte_carlo(
+    samples: ArrayLike,
+    sample_rate_hz: float,
+    response: Transfer | float,
+    result: Reconstruction,
+    *,
+    trials: int = 2000,
+    seed: int = 0,
+    progress: Callable[[int], None] | None = None,
+    **settings: Any,
+) -> Validation:
+    """Check `result`, which `reconstruct` gave for the same record, response and `settings`.
+
+    Each trial draws the noise, the timing, the response and the static sources, and inverts the
+    record without linearising. `progress` is called with 1 after each.
+    """
+    if trials < MIN_TRIALS:
+        raise EstimationError(f"a validation needs at least {MIN_TRIALS} trials, not {trials}")
+    request, inversion = Reconstructor(sample_rate_hz, response, **settings).prepared(samples)
+    source = Trials(request, inversion, response, settings.get("characteristic"))
+    rng, estimate, names = np.random.default_rng(seed), result.estimate, list(result.quantities)
+    noise = math.sqrt(np.mean(result.budget["noise"] ** 2))
+    waveform, quantities = Moments(estimate.size), {name: Moments(1) for name in names}
+    for _ in range(trials):
+        signal, stretch = source.draw(rng)
+        waveform.add(source.at_stated_times(signal, stretch) - estimate)
+        measured = measure(signal, names, request.step_s * stretch, noise)
+        for name, value in zip(measured.names, measured.values, strict=True):
+            quantities[name].add(value - result.quantities[name].value)
+        if progress:
+            progress(1)
+
+    variances = {name: np.mean(result.budget.get(name, 0.0) ** 2) for name in UNCHECKED}
+    total = np.mean(result.u**2)
+    return Validation(
+        trials=trials,
+        u=np.sqrt(waveform.mean_square),
+        samples=waveform.judged(result.u, result.budget, float(np.abs(estimate).max())),
+        quantities={
+            name: quantities[name].judged(quantity.u, quantity.budget, abs(quantity.value))
+            for name, quantity in result.quantities.items()
+        },
+        unchecked={name: float(part / total) for name, part in variances.items() if part},
+        lost={name: 1 - m.count / trials for name, m in quantities.items() if m.count < trials},
+    )

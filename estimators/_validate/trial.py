@@ -1,0 +1,116 @@
+"""One trial: the input that the record implies if every error takes a drawn value.
+
+A trial shares the estimator's extension of the record and its low-pass, since those are what is
+being judged. It shares none of the formulas that propagate uncertainty.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft, interpolate
+
+from estimators._arrays import Complexes, Floats
+from estimators._characteristic import Characteristic
+from estimators._dynamic.budget import Request
+from estimators._dynamic.inversion import Inversion
+from estimators._quantity import U_PER_HALF_WIDTH
+from estimators._response.transfer import Transfer, draw_given
+
+
+class Trials:
+    """Draws the possible inputs behind one record. Without an `inversion`, the channel is static."""
+
+    def __init__(
+        self,
+        request: Request,
+        inversion: Inversion | None,
+        response: Transfer | float,
+        characteristic: Characteristic | None,
+    ) -> None:
+        self._request, self._inversion = request, inversion
+        self._response, self._characteristic = response, characteristic
+        self._samples = request.record.samples
+        self._index = np.arange(self._samples.size)
+        self._noise = request.noise.scaled(1 / request.record.slope)
+        self._between = None
+        if request.jitter_s and self._samples.size > 1:
+            self._between = interpolate.CubicSpline(self._index, self._samples)
+        if inversion and not isinstance(response, int | float):
+            self._stated = response.evaluate(inversion.grid.frequency_hz)
+
+    def draw(self, rng: np.random.Generator) -> tuple[Floats, float]:
+        """The input at the instants truly sampled, and the true step as a multiple of the stated."""
+        errors = {"gain": 0.0, "offset": 0.0, "measurand_offset": 0.0}
+        tied, tied_share = 0.0, 0.0
+        for source in self._request.static:
+            variate = _variate(rng, source.distribution)
+            errors[source.kind] += source.u * variate
+            tied += source.response_correlation * variate
+            tied_share += source.response_correlation**2
+        common = None
+        if tied_share:
+            # The correlation is with a response stated too high, which puts the true one lower.
+            common = -(tied + math.sqrt(max(0.0, 1 - tied_share)) * rng.standard_normal())
+        stretch = 1 + self._request.u_time_base * rng.standard_normal()
+
+        output = (self._read(rng) - errors["offset"]) / (1 + errors["gain"])
+        values = self._linearised(rng, output)
+        return self._inverted(rng, values, stretch, common) - errors["measurand_offset"], stretch
+
+    def at_stated_times(self, signal: Floats, stretch: float) -> Floats:
+        """A drawn input, moved from the instants truly sampled to those that the record states."""
+        if stretch == 1 or signal.size < 2:
+            return signal
+        return np.asarray(interpolate.CubicSpline(self._index, signal)(self._index / stretch))
+
+    def _read(self, rng: np.random.Generator) -> Floats:
+        count, noise, samples = self._samples.size, self._noise, self._samples
+        if self._between:
+            jitter = self._request.jitter_s / self._request.step_s
+            samples = self._between(self._index + jitter * rng.standard_normal(count))
+        if noise.colour:
+            # A transform makes noise periodic, so a record that is not must be cut from a longer.
+            periodic = self._inversion and self._inversion.boundary == "periodic"
+            size = count if periodic else fft.next_fast_len(2 * count, real=True)
+            spectrum = fft.rfft(rng.standard_normal(size)) * np.sqrt(noise.density(size))
+            drawn = fft.irfft(spectrum, size)[:count]
+        else:
+            drawn = noise.sigma * rng.standard_normal(count)
+        return np.asarray(samples - drawn - noise.stuck * _variate(rng, "uniform"))
+
+    def _linearised(self, rng: np.random.Generator, output: Floats) -> Floats:
+        if self._characteristic is None:
+            return output
+        mapped = self._characteristic(output)
+        errors = mapped.errors.values()
+        return mapped.values - sum(e.pattern * _variate(rng, e.distribution) for e in errors)
+
+    def _inverted(
+        self, rng: np.random.Generator, values: Floats, stretch: float, common: float | None
+    ) -> Floats:
+        inversion, response = self._inversion, self._response
+        if inversion is None:
+            assert isinstance(response, int | float)
+            return values / response
+        spectrum = fft.rfft(inversion.extended(values)) * inversion.filter.gain
+        if not isinstance(response, int | float):
+            true = draw_given(response, rng, inversion.grid.frequency_hz / stretch, common)
+            spectrum *= _quotient(self._stated, true)
+        return inversion.signals(spectrum)[: values.size]
+
+
+def _quotient(stated: Complexes, true: Complexes) -> Complexes:
+    return np.asarray(np.divide(stated, true, out=np.ones_like(stated), where=true != 0))
+
+
+def _variate(rng: np.random.Generator, distribution: str) -> float:
+    """A draw of unit variance. Degrees of freedom widen an interval and not u, so t is normal."""
+    if distribution == "uniform":
+        within = rng.uniform(-1, 1)
+    elif distribution == "triangular":
+        within = rng.triangular(-1, 0, 1)
+    elif distribution == "arcsine":
+        within = math.cos(rng.uniform(0, math.pi))
+    else:
+        return rng.standard_normal()
+    return within / U_PER_HALF_WIDTH[distribution]

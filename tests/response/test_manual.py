@@ -1,0 +1,41 @@
+"""The examples of docs/responses.md."""
+
+import re
+import runpy
+import shlex
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from daq._config.base import validate
+from daq._config.response import ResponseConfig, build_response, resolve_response
+from tests.support.cli import daq
+from tests.support.responses import write_steps
+
+PAGE = (Path(__file__).parents[2] / "docs" / "responses.md").read_text(encoding="utf-8")
+
+
+def examples(language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGE, re.DOTALL)
+
+
+@pytest.mark.parametrize("text", examples("toml"), ids=lambda text: str(len(text)))
+def test_each_response_resolves_to_volts_per_pascal(text, tmp_path):
+    (tmp_path / "sensor.csv").write_text(examples("csv")[0])
+    config = validate(ResponseConfig, tomllib.loads(text)["response"], "example", folder=tmp_path)
+    response = build_response(resolve_response(config, input_unit="Pa", output_unit="V"))
+    assert 1e-3 < abs(response.evaluate(np.array([160.0]))[0]) < 0.03
+
+
+def test_the_python_examples_run(tmp_path):
+    (tmp_path / "examples.py").write_text("\n".join(examples("python")), encoding="utf-8")
+    assert runpy.run_path(str(tmp_path / "examples.py"))["chain"].band_hz == (10, 5e3)
+
+
+def test_the_commands_lead_from_records_to_a_validated_budget(tmp_path):
+    steps = [path.name for path in write_steps(tmp_path)]
+    for line in examples("sh"):
+        done = daq(*shlex.split(line.replace("step*.csv", shlex.join(steps)))[1:], cwd=tmp_path)
+    assert "holds" in done.stdout

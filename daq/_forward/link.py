@@ -22,7 +22,7 @@ _QUIET = logging.Logger("daq.mqtt", logging.CRITICAL + 1)
 
 
 class LinkLostError(DaqError):
-    """The broker, or the network, closed the connection."""
+    """The link was closed from the other end, or is of no further use though the broker lives."""
 
 
 class _PromptSocket(ssl.SSLSocket):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import aiomqtt
 
 from daq._config.mqtt import MqttConfig
-from daq._errors import DaqError
+from daq._errors import DaqError, InputError
 from daq._forward import messages
 from daq._forward.follower import FIRST_RETRY_S, Follower, wait
 from daq._forward.link import Link, LinkLostError, connect
@@ -49,43 +49,45 @@ class MqttForwarder(Follower):
     async def _session(self) -> None:
         offline = messages.of_status(self._station, online=False)
         will = aiomqtt.Will(offline.topic, offline.payload, qos=1, retain=True)
-        greeted = closed_by_broker = False
+        greeted = by_broker = False
         try:
             async with connect(
                 self._config, f"dyndaq-{self._station}", will, self._wake.set
             ) as link:
-                await self._greet(link)
+                await self._greet(link, will.topic)
                 greeted = True
                 await self._publish(link)
         except LinkLostError:
-            closed_by_broker = greeted
+            by_broker = greeted
             raise
         finally:
-            self._outbox.link_ended(closed_by_broker=closed_by_broker)
-            self._maybe_refused = closed_by_broker and self._outbox.in_doubt
+            self._outbox.link_ended(by_broker=by_broker)
+            self._maybe_refused = by_broker and self._outbox.in_doubt
             if self._maybe_refused:
                 self._retry_s = FIRST_RETRY_S
             self._skips_due = 0.0
             self._save_progress()
 
     def _explain(self, error: Exception) -> str:
-        return f"{self._config.host}:{self._config.port}: {super()._explain(error)}"
+        cause = super()._explain(error)
+        if isinstance(error, InputError):
+            return cause
+        return f"the broker at {self._config.host}:{self._config.port}: {cause}"
 
     def _is_drained(self) -> bool:
         self._skips_due = 0.0
         self._save_progress()
         return super()._is_drained() and not self._outbox and not self._writer.waiting
 
-    async def _greet(self, link: Link) -> None:
+    async def _greet(self, link: Link, status_topic: str) -> None:
         """Say that the station is online, and find out whether this broker remembers it."""
-        online = messages.of_status(self._station, online=True)
         if self._may_subscribe:
             # Some brokers hang up on a subscription that they forbid. Those are not asked again.
             self._may_subscribe = False
-            await link.subscribe(online.topic)
-            await link.unsubscribe(online.topic)
+            await link.subscribe(status_topic)
+            await link.unsubscribe(status_topic)
             self._may_subscribe = True
-        await link.publish(online.topic, online.payload, qos=1, retain=True)
+        await self._say_online(link)
         # After a refusal, sending the newest results again could offer the same one for ever.
         self._retained_are_due |= len(link.messages) == 0 and not self._maybe_refused
         self._instruments = dict.fromkeys(self._instruments)
@@ -97,7 +99,7 @@ class MqttForwarder(Follower):
             self._wake.clear()
             link.check()
             if outbox.is_stalled(self._config.timeout):
-                raise DaqError(f"no answer for {self._config.timeout:g} s")
+                await self._look_into_silence(link)
             if outbox.has_room:
                 self._queue_instruments()
             outbox.send(link.send)
@@ -106,6 +108,18 @@ class MqttForwarder(Follower):
                 self._health.ok(self._name)
             if not (outbox.has_room and await self._refill()):
                 await wait(self._wake, TICK_S)
+
+    async def _look_into_silence(self, link: Link) -> None:
+        """A broker that answers a later message, but not the suspect, is refusing it."""
+        if not self._outbox.in_doubt:
+            raise DaqError(f"no answer for {self._config.timeout:g} s")
+        await self._say_online(link)
+        if self._outbox.is_stalled(self._config.timeout):
+            raise LinkLostError("it ignores a message")
+
+    async def _say_online(self, link: Link) -> None:
+        online = messages.of_status(self._station, online=True)
+        await link.publish(online.topic, online.payload, qos=1, retain=True)
 
     def _acknowledged(self, number: int) -> None:
         self._outbox.acknowledge(number)

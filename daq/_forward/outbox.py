@@ -1,6 +1,5 @@
 """Messages on their way to the broker: a bounded window onto the store that outlives a link."""
 
-import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -12,17 +11,17 @@ ROOM_MESSAGES, ROOM_BYTES = 1000, 8_000_000
 WINDOW_MESSAGES, WINDOW_BYTES = 200, 2_000_000
 # So many links in a row must be closed over one message before it is given up.
 REFUSALS = 3
-# A size that was refused is not offered again for this long.
+# A size that was refused is not offered again on that topic for this long.
 REFUSED_SIZE_S = 600.0
 # A link slower than this, in bytes a second, counts as dead.
 SLOWEST_RATE = 20_000
 
 
 class Outbox:
-    """MQTT 3.1.1 has no "no": a broker refuses a message by closing the connection.
+    """MQTT 3.1.1 has no "no": a broker refuses a message by closing the link, or ignores it.
 
     So after a link is lost the oldest message is a suspect, and goes alone. It is skipped only if
-    the broker keeps accepting a new link at once, and keeps closing it over this message.
+    the broker keeps accepting a new link at once, and keeps refusing this message.
     """
 
     def __init__(self, cursor: Position, max_payload: int) -> None:
@@ -35,8 +34,9 @@ class Outbox:
         self._bytes = self._sent_bytes = 0
         self._moved_at = 0.0
         self._suspect: Message | None = None
-        self._refusals = self._largest_taken = 0
-        self._refused_size, self._refused_until = math.inf, 0.0
+        self._refusals = 0
+        self._largest_taken: dict[str, int] = {}
+        self._refused: dict[str, tuple[int, float]] = {}  # by topic: bytes, until when
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._sent)
@@ -74,7 +74,8 @@ class Outbox:
     def acknowledge(self, number: int) -> None:
         if (message := self._unacknowledged.pop(number, None)) is not None:
             self._moved_at = time.monotonic()
-            self._largest_taken = max(self._largest_taken, len(message.payload))
+            if len(message.payload) > self._largest_taken.get(message.topic, 0):
+                self._largest_taken[message.topic] = len(message.payload)
             self._finish(message)
 
     def is_stalled(self, timeout_s: float) -> bool:
@@ -84,12 +85,13 @@ class Outbox:
         allowed_s = timeout_s + len(self._sent[0].payload) / SLOWEST_RATE
         return time.monotonic() - self._moved_at > allowed_s
 
-    def link_ended(self, *, closed_by_broker: bool) -> None:
+    def link_ended(self, *, by_broker: bool) -> None:
         """Take back what was not acknowledged. Also to be called when no link could be made."""
-        if not closed_by_broker:
+        if not by_broker:
             # An outage. The broker that comes back may have other limits.
-            self._refusals = self._largest_taken = 0
-            self._refused_until = 0.0
+            self._refusals = 0
+            self._largest_taken.clear()
+            self._refused.clear()
         elif self._sent and self._sent[0] is self._suspect:
             self._refusals += 1
         if self._sent:
@@ -107,13 +109,11 @@ class Outbox:
     def _is_hopeless(self, message: Message) -> bool:
         size = len(message.payload)
         if message is self._suspect and self._refusals >= REFUSALS:
-            if size > self._largest_taken:
-                self._refused_size = size
-                self._refused_until = time.monotonic() + REFUSED_SIZE_S
+            if size > self._largest_taken.get(message.topic, 0):
+                self._refused[message.topic] = (size, time.monotonic() + REFUSED_SIZE_S)
             return True
-        if size >= self._refused_size and time.monotonic() < self._refused_until:
-            return True
-        return size > self._max_payload
+        refused_size, until = self._refused.get(message.topic, (0, 0.0))
+        return size > self._max_payload or (size >= refused_size and time.monotonic() < until)
 
     def _finish(self, message: Message) -> None:
         message.done = True

@@ -21,6 +21,12 @@ _LIBPQ_DEFAULTS = {
     "tcp_user_timeout": "60000",
 }
 _PUBLIC_PARAMETERS = ("host", "port", "dbname", "sslmode")
+_ADVICE = {
+    "SQLITE_BUSY": " by another program",
+    "SQLITE_CANTOPEN": "; check the permissions of the file and of its folder",
+    "SQLITE_CORRUPT": "; keep this file, and restore a backup",
+    "SQLITE_READONLY_DIRECTORY": "; unless the daemon runs, even a reader must write to the folder",
+}
 
 
 class StoreError(DaqError):
@@ -77,17 +83,19 @@ def shown(url: URL) -> str:
 
 
 @contextmanager
-def explained(place: object, *driver_errors: type[Exception]) -> Iterator[None]:
+def explained(place: object, driver_error: type[Exception] = sqlite3.Error) -> Iterator[None]:
     """Turns the database's failures into one line that names `place`, and no SQL or data."""
     try:
         yield
-    except (DBAPIError, sqlite3.Error, *driver_errors) as error:
+    except (DBAPIError, driver_error) as error:
         cause = error.orig if isinstance(error, DBAPIError) else error
-        if getattr(cause, "sqlite_errorname", "") == "SQLITE_NOTADB":
+        code = getattr(cause, "sqlite_errorname", "")
+        if code == "SQLITE_NOTADB":
             raise InputError(f"{place}: is not a dyndaq store, nor any SQLite database") from None
         if isinstance(cause, sqlite3.IntegrityError | sqlite3.DataError | sqlite3.ProgrammingError):
             raise ValueError(str(cause)) from error
-        raise StoreError(f"{place}: {first_line(cause)}") from error
+        advice = _ADVICE.get(code, "")
+        raise StoreError(f"{place}: {first_line(cause)}{advice}") from error
 
 
 def first_line(error: BaseException | None) -> str:

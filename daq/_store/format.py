@@ -29,7 +29,7 @@ def stored_format(connection: Connection, place: object) -> int:
             raise InputError(f"{place}: is a SQLite database, but not a dyndaq store")
         return 0
     found = connection.scalar(select(table(_VERSION_TABLES[dialect], column("version_num"))))
-    if found not in map(str, range(1, FORMAT + 1)):
+    if found not in [str(number) for number in range(1, FORMAT + 1)]:
         raise InputError(
             f"{place}: has format {found}, from a newer dyndaq; this one knows formats up to "
             f"{FORMAT}. Upgrade dyndaq"

@@ -16,7 +16,7 @@ from sqlalchemy import Engine, TableClause
 from daq._errors import DaqError, InputError
 from daq._records import Event, Result, Settings
 from daq._store import rows, tables
-from daq._store.engines import explained, sqlite_engine
+from daq._store.engines import StoreError, explained, sqlite_engine
 from daq._store.format import FORMAT, stored_format, upgrade
 from daq._store.reader import Reader
 from daq._store.rows import Position, Row, StoredResult
@@ -59,6 +59,7 @@ class LocalStore:
             self._sql.execute(f"PRAGMA busy_timeout = {DAEMON_WAIT_MS}")
         self.reader = resources.enter_context(Reader.open(path))
         self.id: str = self._sql.execute("SELECT id FROM daq_store").fetchall()[0][0]
+        self._file = path.stat()
         self.end = self._read_end()
         saved = self._sql.execute("SELECT name, results, events FROM daq_cursors")
         self.cursors = {name: Position(*position) for name, *position in saved}
@@ -98,6 +99,10 @@ class LocalStore:
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
         with self.connection() as sql:
+            if not self._is_in_place():
+                raise StoreError(
+                    f"{self.path}: was deleted, moved or replaced; put it back, or restart"
+                )
             sql.execute("BEGIN IMMEDIATE")
             try:
                 yield sql
@@ -158,9 +163,15 @@ class LocalStore:
             with engine.begin() as connection:
                 upgrade(connection, self.path)
 
+    def _is_in_place(self) -> bool:
+        """False once the file was deleted, moved or replaced, which SQLite does not notice."""
+        try:
+            return os.path.samestat(self._file, self.path.stat())
+        except OSError:
+            return False
+
     def _read_end(self) -> Position:
-        last = dict(self._sql.execute("SELECT name, seq FROM sqlite_sequence"))
-        return Position(last.get(tables.results.name, 0), last.get(tables.events.name, 0))
+        return Position(*self._sql.execute(tables.END_QUERY).fetchall()[0])
 
     def _numbered(self, results: Sequence[Result], last_pos: int) -> list[StoredResult]:
         query = "SELECT last_seq FROM daq_channels WHERE station = ? AND channel = ?"

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import URL, Connection, TableClause, func, select, text
+from sqlalchemy import URL, Connection, TableClause, func, select
 
 from daq._errors import DaqError
 from daq._records import Result, Settings
@@ -45,7 +45,7 @@ class Batch:
 
 def read_batch(reader: Reader, after: Position, waveforms: bool) -> Batch:
     with reader.snapshot() as connection:
-        last = dict(connection.execute(text("SELECT name, seq FROM sqlite_sequence")).all())
+        last = Position(*connection.exec_driver_sql(tables.END_QUERY).one())
         found = _page(connection, tables.results, after.results)
         results = within_page(found) if waveforms else found
         events = _page(connection, tables.events, after.events)
@@ -54,8 +54,8 @@ def read_batch(reader: Reader, after: Position, waveforms: bool) -> Batch:
         settings = connection.execute(select(tables.settings).where(used)).all()
     # With no row left, the cursor goes to the end: retention may have taken the last ones.
     end = Position(
-        results[-1].pos if results else last.get(tables.results.name, 0),
-        events[-1].pos if events else last.get(tables.events.name, 0),
+        results[-1].pos if results else last.results,
+        events[-1].pos if events else last.events,
     )
     is_full = len(results) < len(found) or PAGE_ROWS in (len(found), len(events))
     return Batch(end, is_full, results, quantities, arrays, events, settings)

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Sequence
-from itertools import takewhile
+from contextlib import closing
 from typing import NamedTuple
 
 from daq._config.store import StoreConfig
@@ -66,8 +66,8 @@ def trim(store: LocalStore, config: StoreConfig, forwarded: Position, now_ns: in
     more = False
     for kind, age_s in ages.items():
         if age_s is not None:
-            found = _oldest(store, kind, now_ns + FUTURE_NS)
-            due = _due(kind, found, forwarded, now_ns - round(age_s * 1e9), STEP_BYTES)
+            before_ns = now_ns - round(age_s * 1e9)
+            due = _due(store, kind, forwarded, STEP_BYTES, before_ns, now_ns + FUTURE_NS)
             _delete(store, kind, due, forwarded)
             more |= len(due) == STEP_ROWS or sum(row.rough_bytes for row in due) >= STEP_BYTES
     if config.max_size is None:
@@ -88,17 +88,19 @@ def _trim_to_size(store: LocalStore, max_bytes: int, forwarded: Position) -> Out
                 return Outcome(_pragma(sql, "page_count") < pages)
             return Outcome(False)
     step = min(excess, STEP_BYTES)
-    if due := _due("waveforms", _oldest(store, "waveforms", _NEVER), forwarded, _NEVER, step):
+    if due := _due(store, "waveforms", forwarded, step):
         _delete(store, "waveforms", due, forwarded)
         return Outcome(True)
+    with store.connection() as sql:
+        found = sql.execute(_OLDEST["waveforms"], (_NEVER, FRESH_WAVEFORMS))
+        waiting = [_Candidate._make(row) for row in found]
     # Twice their length bounds the pages that the waveforms still waiting will set free.
-    waiting = _oldest(store, "waveforms", _NEVER, FRESH_WAVEFORMS)
     step = min(step, excess - 2 * sum(row.rough_bytes for row in waiting))
     if step <= 0 or len(waiting) == FRESH_WAVEFORMS:
         return Outcome(False, oversize=True)
-    results = _due("results", _oldest(store, "results", _NEVER), forwarded, _NEVER, step)
+    results = _due(store, "results", forwarded, step)
     before_ns = results[-1].time_ns if results else _NEVER
-    events = _due("events", _oldest(store, "events", _NEVER), forwarded, before_ns, step)
+    events = _due(store, "events", forwarded, step, before_ns)
     _delete(store, "results", results, forwarded)
     _delete(store, "events", events, forwarded)
     return Outcome(bool(results or events), oversize=not (results or events))
@@ -108,24 +110,25 @@ def _pragma(sql: sqlite3.Connection, name: str) -> int:
     return int(sql.execute(f"PRAGMA {name}").fetchall()[0][0])
 
 
-def _oldest(
-    store: LocalStore, kind: str, before_ns: int, count: int = STEP_ROWS
-) -> list[_Candidate]:
-    with store.connection() as sql:
-        return [_Candidate(*row) for row in sql.execute(_OLDEST[kind], (before_ns, count))]
-
-
 def _due(
-    kind: str, found: Sequence[_Candidate], forwarded: Position, before_ns: int, most_bytes: int
+    store: LocalStore,
+    kind: str,
+    forwarded: Position,
+    most_bytes: int,
+    before_ns: int = _NEVER,
+    ignored_from_ns: int = _NEVER,
 ) -> list[_Candidate]:
     """An unbroken run from the oldest row on, so that what stays has no hole."""
     last_pos = forwarded.events if kind == "events" else forwarded.results
     due = []
-    for row in takewhile(lambda row: row.pos <= last_pos and row.time_ns < before_ns, found):
-        due.append(row)
-        most_bytes -= row.rough_bytes
-        if most_bytes <= 0:
-            break
+    with store.connection() as sql, closing(sql.cursor()) as cursor:
+        for row in map(
+            _Candidate._make, cursor.execute(_OLDEST[kind], (ignored_from_ns, STEP_ROWS))
+        ):
+            if row.pos > last_pos or row.time_ns >= before_ns or most_bytes <= 0:
+                break
+            due.append(row)
+            most_bytes -= row.rough_bytes
     return due
 
 

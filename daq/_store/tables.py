@@ -31,6 +31,11 @@ cursors = _table("daq_cursors", "name results events")
 # One row: this database's identity.
 store = _table("daq_store", "id")
 
+# In SQLite: the last `pos` ever given to a result and to an event, though the rows may be gone.
+END_QUERY = f"""SELECT
+    (SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = '{results.name}'),
+    (SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = '{events.name}')"""
+
 ON_CONFLICT = {
     settings.name: "ON CONFLICT DO NOTHING",
     channels.name: "ON CONFLICT (station, channel) "

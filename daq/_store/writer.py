@@ -89,8 +89,8 @@ class Writer:
         self._wake.set()
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout):
-                await self._idle.wait()
-        return self._idle.is_set()
+                return await self._idle.wait()
+        return False
 
     async def run(self) -> None:
         """Write until cancelled, through any fault."""

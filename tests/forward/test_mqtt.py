@@ -7,6 +7,7 @@ import socket
 import sqlite3
 import threading
 import tracemalloc
+from contextlib import asynccontextmanager, closing, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -248,6 +249,49 @@ async def test_a_result_that_the_broker_refuses_does_not_block_the_others(path):
             assert (skips[0]["first_seq"], skips[-1]["last_seq"]) == (3, 6)
             assert station.reader.count() == 7
             assert station.health.conditions["mqtt"].state == "ok"
+
+
+@asynccontextmanager
+async def fussy_broker(taken, *, hangs_up):
+    """It forbids subscriptions and the channel `secret`, and lists the other results in `taken`."""
+
+    async def serve(reader, writer):
+        with closing(writer), suppress(asyncio.IncompleteReadError, ConnectionError):
+            while True:
+                kind, length, shift = (await reader.readexactly(1))[0] >> 4, 0, 0
+                while True:
+                    [byte] = await reader.readexactly(1)
+                    length, shift = length | (byte & 127) << shift, shift + 7
+                    if byte < 128:
+                        break
+                body = await reader.readexactly(length)
+                end = 2 + int.from_bytes(body[:2])
+                if kind == 1:  # CONNECT
+                    writer.write(b"\x20\x02\0\0")
+                elif kind == 3 and not body[:end].endswith(b"/secret"):  # PUBLISH
+                    writer.write(b"\x40\x02" + body[end : end + 2])
+                    if b"/results/" in body[:end]:
+                        taken.append(json.loads(body[end + 2 :]))
+                elif kind != 3 or hangs_up:
+                    return
+
+    async with await asyncio.start_server(serve, HOST, 0) as server:
+        yield server.sockets[0].getsockname()[1]
+
+
+@pytest.mark.parametrize("hangs_up", [True, False])
+async def test_a_forbidden_topic_costs_no_other_topic(path, hangs_up):
+    taken = []
+    async with (
+        fussy_broker(taken, hangs_up=hangs_up) as port,
+        back_end(path, mqtt={"port": port, "timeout": 0.5}) as station,
+    ):
+        await station.save(1, "secret", extras={})
+        await station.save(3)
+        await station.forwarded()
+        assert set(seqs(taken)) == {1, 2, 3}
+        skips = [event.details["topic"] for event in station.events if event.kind == "notice"]
+        assert set(skips) == {"daq/bench1/results/secret"}
 
 
 async def test_a_waveform_over_max_payload_is_skipped_and_its_result_is_not(path):

@@ -51,7 +51,16 @@ def writes_refused_by_the_kernel(station):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
-@pytest.mark.parametrize("trouble", [locked, out_of_pages, writes_refused_by_the_kernel])
+@contextmanager
+def moved_away(station):
+    elsewhere = station.store.path.rename(station.store.path.with_name("elsewhere.db"))
+    yield "deleted, moved or replaced"
+    elsewhere.rename(station.store.path)
+
+
+@pytest.mark.parametrize(
+    "trouble", [locked, moved_away, out_of_pages, writes_refused_by_the_kernel]
+)
 async def test_a_fault_is_reported_once_and_loses_nothing(path, trouble, monkeypatch):
     monkeypatch.setattr(writer, "QUEUE_BYTES", 5_000_000)
     async with back_end(path) as station:

@@ -9,6 +9,7 @@ from typing import Literal
 from daq._records import Event, Json
 
 log = logging.getLogger("daq")
+_LEVELS = {"fault": logging.ERROR, "gap": logging.WARNING, "alarm": logging.WARNING}
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +73,7 @@ class Health:
 
     def record(self, event: Event) -> None:
         """Log an event and hand it to the store."""
-        level = logging.WARNING if event.kind in ("fault", "gap", "alarm") else logging.INFO
+        level = _LEVELS.get(event.kind, logging.INFO)
         log.log(level, "%s: %s: %s", event.source, event.kind, event.message)
         self._emit(event)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from daq._budget.live import LiveModel
-from daq._channel.outcome import Outcome, quantity_json, scoped
+from daq._channel.outcome import Outcome, finite_dof, quantity_json, scoped
 from daq._channel.settings import DerivedSettings
 from daq._config.budget import BudgetConfig
 from daq._records import Json, Result
@@ -77,7 +77,7 @@ class DerivedChannel:
             return self.unestimated(match, str(error))
         quantities = {"value": quantity_json(found.quantity, self.settings.unit)}
         extras = {"interval": list(found.interval)} if found.interval else {}
-        result = self._result(match, found.flags, quantities, extras)
+        result = self._result(match, found.flags, quantities, extras, finite_dof([found.quantity]))
         if not share:
             return Outcome(result)
         inherited = {
@@ -90,10 +90,15 @@ class DerivedChannel:
         return Outcome(result, {"value": own})
 
     def unestimated(self, match: Match, reason: str, flags: tuple[str, ...] = ()) -> Outcome:
-        return Outcome(self._result(match, ("not_estimated", *flags), {}, {"error": reason}))
+        return Outcome(self._result(match, ("not_estimated", *flags), {}, {"error": reason}, {}))
 
     def _result(
-        self, match: Match, flags: tuple[str, ...], quantities: Mapping[str, Json], extras: Json
+        self,
+        match: Match,
+        flags: tuple[str, ...],
+        quantities: Mapping[str, Json],
+        extras: Json,
+        provenance: Json,
     ) -> Result:
         inherited = {flag for source in match.inputs.values() for flag in source.flags}
         return Result(
@@ -105,5 +110,5 @@ class DerivedChannel:
             quantities=quantities,
             settings_id=self.stored.id,
             extras={**extras, "inputs": {name: each.id for name, each in match.inputs.items()}},
-            provenance={"duration_ns": match.duration_ns},
+            provenance={"duration_ns": match.duration_ns, **provenance},
         )

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from daq._channel.outcome import Outcome, quantity_json, scoped
+from daq._channel.outcome import Outcome, finite_dof, quantity_json, scoped
 from daq._channel.segment import Segment
 from daq._channel.settings import ChannelSettings, NoiseRecord, StaticTerm
 from daq._channel.units import quantity_units
@@ -90,13 +90,16 @@ class MeasuredChannel:
             "noise": found.noise,
             "sensitivity": found.sensitivity,
         }
-        return self._result(segment, found.flags, quantities, extras, waveform, previous)
+        provenance = {**finite_dof(found.quantities.values())}
+        if previous:
+            provenance["previous"] = previous
+        return self._result(segment, found.flags, quantities, extras, waveform, provenance)
 
     def unestimated(self, segment: Segment, reason: str) -> Outcome:
         """Keeps the raw samples of a block that gives no estimate."""
         waveform = Waveform(pack(segment.samples))
         extras = {"error": reason}
-        return Outcome(self._result(segment, ("not_estimated",), {}, extras, waveform, None))
+        return Outcome(self._result(segment, ("not_estimated",), {}, extras, waveform, {}))
 
     def options(self, sample_rate_hz: float) -> dict[str, Any]:
         """The estimator's keyword arguments that do not change from block to block."""
@@ -163,12 +166,11 @@ class MeasuredChannel:
         quantities: Mapping[str, Json],
         extras: Json,
         waveform: Waveform,
-        previous: Json | None,
+        provenance: Json,
     ) -> Result:
         due = self.settings.calibration_due
         if due and segment.time_ns >= _midnight_ns(due + timedelta(days=1)):
             flags = (*flags, "calibration_overdue")
-        provenance = segment.provenance()
         return Result(
             channel=self.name,
             time_ns=segment.time_ns,
@@ -178,7 +180,7 @@ class MeasuredChannel:
             quantities=quantities,
             settings_id=self.stored.id,
             extras={**extras, "instrument": segment.instrument} if segment.instrument else extras,
-            provenance={**provenance, "previous": previous} if previous else provenance,
+            provenance={**segment.provenance(), **provenance},
             waveform=waveform,
             publish_waveform=self.settings.publish_waveform and waveform.estimate is not None,
         )

@@ -1,6 +1,7 @@
 """What estimating gives: a result to store, and its quantities for derived channels to use."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from daq._records import Json, Result
@@ -23,12 +24,23 @@ def quantity_json(quantity: Quantity, unit: str) -> Json:
         "u": quantity.u,
         "u_dynamic": quantity.u_dynamic,
         "u_static": quantity.u_static,
-        "dof": None if quantity.dof == float("inf") else quantity.dof,
+        "dof": None if quantity.dof == math.inf else quantity.dof,
         "k": quantity.k,
         "coverage": quantity.coverage,
         "expanded_u": quantity.expanded_u,
         "budget": dict(quantity.budget),
     }
+
+
+def finite_dof(quantities: Iterable[Quantity]) -> Json:
+    """The provenance entry with each source's dof, which an average over results needs."""
+    found = {
+        source: part.dof
+        for quantity in quantities
+        for source, part in quantity._components.items()
+        if part.dof < math.inf
+    }
+    return {"dof": found} if found else {}
 
 
 def scoped(quantity: Quantity, channel: str, is_own: Callable[[str], bool]) -> Quantity:

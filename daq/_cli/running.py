@@ -14,18 +14,17 @@ Duration = Annotated[
 ]
 
 
-def prepare(handler: logging.Handler | None = None) -> None:
+def prepare(level: int = logging.INFO) -> None:
     """Set up the log, and make signals harmless until the daemon takes them over."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: sys.exit(0))
-    if handler is None:
-        handler = logging.StreamHandler()
-        # The journal stamps each line itself.
-        stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)sZ "
-        formatter = logging.Formatter(f"{stamp}%(message)s", "%Y-%m-%dT%H:%M:%S")
-        formatter.converter = time.gmtime
-        handler.setFormatter(formatter)
+    # The journal stamps each line itself.
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)sZ "
+    formatter = logging.Formatter(f"{stamp}%(message)s", "%Y-%m-%dT%H:%M:%S")
+    formatter.converter = time.gmtime
+    handler = logging.StreamHandler()
+    handler.setFormatter(formatter)
     log = logging.getLogger("daq")
     log.addHandler(handler)
-    log.setLevel(logging.INFO)
+    log.setLevel(level)

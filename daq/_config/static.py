@@ -80,11 +80,11 @@ class Units:
         if self.instrument is None:
             if not _fits(unit, "V"):
                 raise EstimationError(
-                    f"an amount is in {unit}, but the instrument states no unit; give the instrument "
+                    f"an amount is in {unit}, but the instrument states no unit; give it "
                     "a `unit`, or write a plain number in the unit of its samples"
                 )
             self.assumptions.append(
-                f"the instrument states no unit, so amounts in {unit} are applied as if it reads V"
+                f"the instrument states no unit, so {unit} is converted as if it reads V"
             )
         return convert(value, unit, self.instrument or "V", difference=True)
 

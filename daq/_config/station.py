@@ -124,10 +124,9 @@ def _tables(data: Mapping[str, Any], key: str) -> dict[str, dict[str, Any]]:
 
 
 def _checked(model: type[M], data: object, place: str, path: Path, problems: Problems) -> M | None:
-    found = None
     with problems.at(place):
-        found = validate(model, data, path, place, folder=path.parent)
-    return found
+        return validate(model, data, path, place, folder=path.parent)
+    return None
 
 
 def _instruments(

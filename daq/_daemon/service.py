@@ -38,7 +38,7 @@ Forwarder = MqttForwarder | CentralForwarder
 class Observer:
     """What the demo adds: `watch` runs beside the daemon, and `truth` feeds the dashboard."""
 
-    watch: Callable[[Writer, Health, str | None], Coroutine[None, None, None]]
+    watch: Callable[[Writer, str | None], Coroutine[None, None, None]]
     truth: Callable[[Result], Floats | None]
 
 
@@ -79,7 +79,7 @@ class _Service:
             forwarding = [self._tasks.create_task(forwarder.run()) for forwarder in forwarders]
             parts = [self._writer, *self._pipeline.pool.workers]
             lasting = [*(part.run() for part in parts), self._keep_time(), self._feed_watchdog()]
-            lasting += [observer.watch(self._writer, self._health, url)] if observer else []
+            lasting += [observer.watch(self._writer, url)] if observer else []
             running = [self._tasks.create_task(work) for work in lasting]
             reloader = self._tasks.create_task(self._reload_on_request())
             self._start_instruments()
@@ -193,6 +193,7 @@ class _Service:
                 station = await asyncio.to_thread(load_to_run, self._station.path)
                 _check_reloadable(self._station, station)
             except (DaqError, EstimationError, OSError) as error:
+                self._health.forget("config")  # each refusal answers a request, so each is told
                 self._health.fault("config", f"reload refused, the old settings run on: {error}")
             else:
                 await self._apply(station)

@@ -1,0 +1,18 @@
+"""`daq demo`."""
+
+import logging
+
+from daq._cli.running import Duration, prepare
+
+
+def command(duration: Duration = None) -> None:
+    """Run a simulated lab, with nothing to set up."""
+    prepare(logging.ERROR)
+    import asyncio
+
+    from rich.console import Console
+
+    from daq._demo.lab import run_demo
+
+    console = Console(markup=False, highlight=False, soft_wrap=True)
+    asyncio.run(run_demo(duration, console))

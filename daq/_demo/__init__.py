@@ -1,0 +1,1 @@
+"""`daq demo`: the real daemon on a simulated lab."""

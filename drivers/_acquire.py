@@ -10,13 +10,12 @@ from typing import Any
 
 from drivers._blocks import Block, Gap
 from drivers._driver import Driver
-from drivers._supervisor import Connected, Finished, Lost, Report, Supervisor
+from drivers._supervisor import GRACE_S, Connected, Finished, Lost, Report, Supervisor
 
 __all__ = ["Connected", "Finished", "Lost", "acquire"]
 
 MAX_WAITING_BYTES = 256 << 20
 _OVERHEAD_BYTES = 1000
-_GRACE_S = 1.0
 
 
 class _Mailbox:
@@ -45,12 +44,13 @@ class _Mailbox:
             self.signal(self.arrived)
 
     def _drop(self, block: Block) -> None:
-        count = max((len(trace.samples) for trace in block.traces.values()), default=0)
-        end_ns = block.time_ns + round(count / block.sample_rate_hz * 1e9)
+        count, end_ns = block.length, block.end_ns
         gap = Gap(block.time_ns, end_ns, "blocks came faster than they were taken", count)
         if self._overflow is not None and self._reports[-1][0] is self._overflow:
             self._reports.pop()
-            gap = replace(self._overflow, end_ns=end_ns, samples=count + (self._overflow.samples or 0))
+            gap = replace(
+                self._overflow, end_ns=end_ns, samples=count + (self._overflow.samples or 0)
+            )
         self._overflow = gap
         self._reports.append((gap, 0))
 
@@ -90,7 +90,7 @@ async def acquire(
     async def wind_down() -> None:
         supervisor.stopping.set()
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(mailbox.ended.wait(), _GRACE_S)
+            await asyncio.wait_for(mailbox.ended.wait(), GRACE_S)
         mailbox.ended.set()
         mailbox.arrived.set()
 

@@ -38,6 +38,16 @@ class Block:
     index: int | None = None
     jitter_s: float = 0.0
 
+    @property
+    def length(self) -> int:
+        """The number of samples in each trace."""
+        return max((len(trace.samples) for trace in self.traces.values()), default=0)
+
+    @property
+    def end_ns(self) -> int:
+        """One sample interval after the last sample."""
+        return self.time_ns + round(self.length / self.sample_rate_hz * 1e9)
+
 
 @dataclass(frozen=True, slots=True)
 class Gap:

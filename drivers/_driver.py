@@ -37,7 +37,7 @@ class Driver(ABC, Generic[S]):
     def read(self) -> Iterator[Item]:
         """Yield blocks, gaps and notices until `stopping` is set or there is no more to read."""
 
-    def close(self) -> None:  # noqa: B027
+    def close(self) -> None:
         """Release whatever `connect` took, even if it failed half way."""
 
     def pause(self, seconds: float) -> None:

@@ -35,7 +35,9 @@ def load(name: str) -> type[Driver[Any]]:
     try:
         found = entry.load()
     except Exception as error:
-        raise InstrumentError(f"the driver {name!r} ({entry.value}) fails to load: {error}") from error
+        raise InstrumentError(
+            f"the driver {name!r} ({entry.value}) fails to load: {error}"
+        ) from error
     if not (isinstance(found, type) and issubclass(found, Driver)):
         raise InstrumentError(f"the driver {name!r} ({entry.value}) is not a drivers.Driver")
     return found

@@ -4,16 +4,19 @@ import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from drivers._blocks import Block, Gap, Item, Notice
+from drivers._checks import checked
 from drivers._driver import Driver
 from drivers._errors import InstrumentError, StoppedError
 
 FIRST_RETRY_S = 0.1
 LONGEST_RETRY_S = 5.0
+GRACE_S = 1.0
+_LONGEST_PROBATION_S = 20.0
 _REPEAT_NOTICE_S = 600.0
 _NOTICES_REMEMBERED = 200
 
@@ -45,6 +48,7 @@ class Supervisor:
         self._retry_s = FIRST_RETRY_S
         self._alive_ns = time.time_ns()
         self._down = False
+        self._was_connected = False
         self._probation_s = 0.0
         self._unannounced: str | None = None
         self._lock = threading.Lock()
@@ -72,46 +76,56 @@ class Supervisor:
         if self._driver is None:
             self._driver = self._make_driver()
             self._driver.stopping = self.stopping
+        probation_s, self._probation_s = self._probation_s, 0.0
         try:
-            self._unannounced = self._driver.connect()
-            self._read(self._driver)
+            self._unannounced = str(self._driver.connect())
+            self._read(self._driver, probation_s)
         finally:
             with contextlib.suppress(Exception):
                 self._driver.close()
 
-    def _read(self, driver: Driver[Any]) -> None:
+    def _read(self, driver: Driver[Any], probation_s: float) -> None:
         """Pass on what the driver reads.
 
         An instrument that connects but then fails before any block is on probation: next time it
         counts as connected only once it delivers or lasts longer, so that its health does not flap.
         """
         began, delivered = time.monotonic(), False
-        timer = threading.Timer(self._probation_s, self._announce)
+        timer = threading.Timer(probation_s, self._announce)
         timer.daemon = True
-        if self._probation_s:
+        if probation_s:
             timer.start()
         else:
             self._announce()
         try:
-            for item in driver.read():
+            for item in self._until_stopped(driver):
                 if isinstance(item, Block):
                     self._announce()
                     delivered, self._retry_s = True, FIRST_RETRY_S
-                    self._alive_ns = time.time_ns()
+                    self._alive_ns = item.end_ns
                 if not (isinstance(item, Notice) and self._is_repeat(item)):
                     self._put(item)
-                if self.stopping.is_set() and isinstance(item, Block) and item.index is None:
-                    return
         finally:
             timer.cancel()
             with self._lock:
                 self._unannounced = None
             lasted_s = time.monotonic() - began
-            self._probation_s = 0.0 if delivered else min(1 + 2 * lasted_s, 30.0)
+            if not delivered and lasted_s < _LONGEST_PROBATION_S:
+                self._probation_s = 1 + 1.5 * lasted_s
             if not self._down:
                 # While it waited for a trigger it was well, until about one time-out ago.
                 timeout_ns = round(getattr(driver.settings, "timeout", 0) * 1e9)
                 self._alive_ns = max(self._alive_ns, time.time_ns() - timeout_ns)
+
+    def _until_stopped(self, driver: Driver[Any]) -> Iterator[Item]:
+        """A stream may yield what it still holds, but no driver may ignore a stop."""
+        deadline = math.inf
+        for item in driver.read():
+            yield checked(item, driver.inputs)
+            if self.stopping.is_set():
+                deadline = min(deadline, time.monotonic() + GRACE_S)
+                if time.monotonic() > deadline or (isinstance(item, Block) and item.index is None):
+                    return
 
     def _announce(self) -> None:
         with self._lock:
@@ -119,8 +133,9 @@ class Supervisor:
                 return
             self._put(Connected(self._unannounced))
             self._unannounced = None
-            if self._driver is not None and self._driver._counts_outages:
+            if self._was_connected and self._driver is not None and self._driver._counts_outages:
                 self._down = False
+            self._was_connected = True
             self._end_outage()
 
     def _end_outage(self) -> None:

@@ -63,7 +63,9 @@ def from_codes(
     return Trace(samples, unit, frozenset(flags), abs(scale) * step, abs(scale) * 2**limits.bits)
 
 
-def from_binary(values: NDArray[np.generic], unit: str | None, scale: float, offset: float) -> Trace:
+def from_binary(
+    values: NDArray[np.generic], unit: str | None, scale: float, offset: float
+) -> Trace:
     """value·scale + offset, where integers are codes and floats are readings."""
     if values.dtype.kind == "f":
         with np.errstate(invalid="ignore"):

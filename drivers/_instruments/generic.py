@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from drivers._blocks import Block, Gap, Item, Trace
+from drivers._blocks import Block, Item, Trace
 from drivers._errors import RecordError
 from drivers._scpi.driver import MAX_REJECTED_IN_A_ROW, ScpiDriver, ScpiSettings
 from drivers._scpi.session import number_in
@@ -117,7 +117,9 @@ unit = "V"
         if lengths == {0}:
             raise RecordError("the instrument sent no data")
         if len(lengths | {settings.block or max(lengths)}) > 1:
-            raise RecordError(f"expected {settings.block or max(lengths)} samples, not {min(lengths)}")
+            raise RecordError(
+                f"expected {settings.block or max(lengths)} samples, not {min(lengths)}"
+            )
         duration_s = max(lengths) / settings.sample_rate
         # An instrument that answers at once cannot have a new record sooner than this.
         self.stopping.wait(asked + duration_s - time.monotonic())
@@ -148,7 +150,9 @@ unit = "V"
     def _column(self, query: str, columns: Sequence[int]) -> list[float]:
         values = self.scpi.query_numbers(query)
         if len(values) < max(columns):
-            raise RecordError(f"{query} gave {len(values)} numbers, too few for input {max(columns)}")
+            raise RecordError(
+                f"{query} gave {len(values)} numbers, too few for input {max(columns)}"
+            )
         return [values[column - 1] for column in columns]
 
     def _polled_traces(self, rows: NDArray[np.float64]) -> tuple[dict[int, Trace], float]:
@@ -161,7 +165,11 @@ unit = "V"
         settings = self.settings
         clock = Clock(settings.sample_rate, self._position, time.monotonic())
         blocks = Blocks(
-            clock, self._position, settings.sample_rate, settings.polls_per_block, self._polled_traces
+            clock,
+            self._position,
+            settings.sample_rate,
+            settings.polls_per_block,
+            self._polled_traces,
         )
         try:
             yield from self._poll_into(blocks)
@@ -187,6 +195,7 @@ unit = "V"
                 if (rejected := rejected + 1) == MAX_REJECTED_IN_A_ROW:
                     raise
                 yield from blocks.skip(1, str(error))
+                self.scpi._get_in_step()
                 continue
             # The reading was taken at some instant, equally likely, between query and reply.
             trip_s = time.monotonic() - asked_s

@@ -59,4 +59,6 @@ range = 10     # volts, or amperes with function = "current"
     def capture(self) -> Block:
         self.scpi.write(f":TRAC:CLE {_BUFFER}")
         began_ns = self._burst(f":TRAC:TRIG:DIG {_BUFFER}", f":TRAC:ACT? {_BUFFER}")
-        return self._block(began_ns, self._readings(f":TRAC:DATA? 1,{self.settings.block},{_BUFFER}"))
+        return self._block(
+            began_ns, self._readings(f":TRAC:DATA? 1,{self.settings.block},{_BUFFER}")
+        )

@@ -38,7 +38,9 @@ class SerialFramesSettings(StreamSettings):
     def _hexadecimal(cls, text: str) -> str:
         digits = re.sub(r"(?i)0x|[\s,]", "", text)
         if not re.fullmatch(r"([0-9A-Fa-f]{2}){1,16}", digits):
-            raise ValueError(f'expected 1 to 16 bytes in hexadecimal like "AA 55", not {text[:40]!r}')
+            raise ValueError(
+                f'expected 1 to 16 bytes in hexadecimal like "AA 55", not {text[:40]!r}'
+            )
         return digits.upper()
 
     @model_validator(mode="after")

@@ -78,12 +78,16 @@ block = 1000              # samples in one result
     def _traces(self, samples: NDArray[Any]) -> tuple[dict[int, Trace], float]:
         settings = self.settings
         traces = {
-            number: from_readings(column, settings.unit, scale=settings.scale, offset=settings.offset)
+            number: from_readings(
+                column, settings.unit, scale=settings.scale, offset=settings.offset
+            )
             for number, column in zip(self.inputs, np.ascontiguousarray(samples.T), strict=False)
         }
         if settings.time_unit is None:
             return traces, 0.0
-        excess_s = np.diff(samples[:, -1]) / _TICKS_PER_S[settings.time_unit] - 1 / settings.sample_rate
+        excess_s = (
+            np.diff(samples[:, -1]) / _TICKS_PER_S[settings.time_unit] - 1 / settings.sample_rate
+        )
         # Within a block, stamps only go back where they wrap.
         excess_s[excess_s < -1.5 / settings.sample_rate] = 0.0
         return traces, float(np.std(np.append(0.0, np.cumsum(excess_s))))

@@ -50,7 +50,7 @@ range = 10    # volts, or amperes with function = "current"
         shortest_s = number_in(self.scpi.query_optional("SAMP:TIM? MIN")) or 0.0
         if interval_s <= 0 or shortest_s > interval_s * (1 + 1e-6):
             raise InstrumentError(
-                f"sample_rate is too high: as set up, the meter needs {shortest_s:g} s for a reading"
+                f"sample_rate is too high: the meter needs {shortest_s:g} s for a reading"
             )
         self._rate_hz = float(f"{1 / interval_s:.12g}")
         self._status()

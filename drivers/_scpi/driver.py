@@ -124,6 +124,7 @@ class ScpiDriver(Driver[S]):
                 self._errors_due = 0.0
                 yield Gap(began_ns, max(began_ns, time.time_ns()), f"capture rejected: {error}")
                 self.pause(0.05)
+                self.scpi._get_in_step()
             else:
                 rejected = 0
                 yield self._mark_stale(block)

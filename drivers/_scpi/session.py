@@ -71,7 +71,7 @@ class Session:
     def query(self, command: str) -> str:
         """Send a query and return its one line of reply."""
         with self._asking(command) as deadline:
-            return self._line(deadline)
+            return self._reply(command, deadline)
 
     def query_number(self, command: str) -> float:
         """Send a query whose reply is one finite number."""
@@ -84,7 +84,9 @@ class Session:
         """Send a query whose reply is a list of numbers; `count` is how many to allow time for."""
         with self._asking(command) as deadline:
             deadline += 16 * count / self._bytes_per_s
-            return numbers_in(self._link.read_line(deadline, _MAX_LIST_BYTES, self._termination[-1:]))
+            return numbers_in(
+                self._link.read_line(deadline, _MAX_LIST_BYTES, self._termination[-1:])
+            )
 
     def query_block(self, command: str, *, size: int | None = None) -> bytes:
         """Send a query and return the data of its binary block. A `#0` block needs its `size`."""
@@ -119,11 +121,20 @@ class Session:
         wait_s = _MESSAGE_OPTIONAL_WAIT_S if self._link.message_based else _OPTIONAL_WAIT_S
         self.write(command)
         try:
-            reply: str | None = self._line(time.monotonic() + min(wait_s, self._timeout_s))
+            reply: str | None = self._reply(
+                command, time.monotonic() + min(wait_s, self._timeout_s)
+            )
         except NoReplyError:
             reply = self._catch_up(*self._marker)
         self._answers[command] = reply is not None
         return reply
+
+    def _get_in_step(self) -> None:
+        """After an odd reply, make sure that the real one is not still to come."""
+        if self._marker:
+            self._catch_up(*self._marker)
+        else:
+            self._link.discard_input(time.monotonic() + self._timeout_s)
 
     def _catch_up(self, command: str, identity: str) -> str | None:
         """Ask for the identity: a reply that comes before it was merely late."""
@@ -149,7 +160,8 @@ class Session:
                     identity = line
                     if re.match(r'"?[A-Za-z][^,;]*,', line):
                         break
-                    deadline = min(deadline, time.monotonic() + _OPTIONAL_WAIT_S)
+                    if re.match("[A-Za-z].{5}", line):
+                        deadline = min(deadline, time.monotonic() + _OPTIONAL_WAIT_S)
         if identity is None:
             raise InstrumentError(f"{command} gave only noise; check the address and the baud rate")
         self._marker = command, identity
@@ -164,6 +176,13 @@ class Session:
             raise NoReplyError(f"{error} to {command} within {self._timeout_s:g} s") from None
         except OSError as error:
             raise InstrumentError(f"the connection broke: {error.strerror or error}") from error
+
+    def _reply(self, command: str, deadline: float) -> str:
+        """The next line, but not an identity that an earlier attempt to connect asked for."""
+        line = self._line(deadline)
+        while self._marker and line == self._marker[1] and command != self._marker[0]:
+            line = self._line(deadline)
+        return line
 
     def _line(self, deadline: float) -> str:
         line = self._link.read_line(deadline, MAX_REPLY_BYTES, self._termination[-1:])

@@ -148,8 +148,10 @@ class FrameLogger(_Logger):
         for number, scene in self.columns.items():
             same = first_with.setdefault(scene, number)
             frames["samples"][:, :, number - 1] = (
-                self._codes(number, positions) if same == number else frames["samples"][:, :, same - 1]
+                self._codes(number, positions)
+                if same == number
+                else frames["samples"][:, :, same - 1]
             )
         data = frames.view(np.uint8).reshape(len(rows), -1)
-        frames["crc"] = [binascii.crc_hqx(frame[2:-2], 0xFFFF) for frame in data]
+        frames["crc"] = [binascii.crc_hqx(frame[2:-2].data, 0xFFFF) for frame in data]
         return data

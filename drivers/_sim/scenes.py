@@ -88,7 +88,9 @@ class SensorScene(Scene):
         """The periodic steady state, exact for an input that is linear between fine steps."""
         fine = min(max(_MOST_STEPS // points, 1), _OVERSAMPLING)
         step_s = 1 / (rate_hz * fine)
-        truth = self._signal(np.arange(points * fine) * step_s, points / rate_hz, rng)
+        truth = self._signal(
+            np.arange(points * fine, dtype=np.float64) * step_s, points / rate_hz, rng
+        )
         output = np.zeros(points)
         for pole, residue in self._modes:
             held = np.expm1(pole * step_s) / pole
@@ -135,7 +137,7 @@ class _Counter(Scene):
     def capture(
         self, number: int, points: int, rate_hz: float, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        ramp = (number + np.arange(points)) % 101.0
+        ramp = ((number + np.arange(points)) % 101).astype(np.float64)
         return ramp, ramp
 
     def loop(self, rate_hz: float, rng: np.random.Generator) -> None:
@@ -178,7 +180,9 @@ def lagging_thermocouple(*, sample_rate_hz: float = 1000.0) -> Scene:
         slot, within = np.divmod(time_s * count / duration_s, 1)
         height, middle = rng.uniform(40, 90, count), rng.uniform(0.45, 0.55, count)
         which = slot.astype(int) % count
-        return np.asarray(25 + height[which] * np.exp(-0.5 * ((within - middle[which]) / 0.08) ** 2))
+        return np.asarray(
+            25 + height[which] * np.exp(-0.5 * ((within - middle[which]) / 0.08) ** 2)
+        )
 
     return SensorScene(
         [0.01],

@@ -12,7 +12,13 @@ from drivers._sim.scpi import Handler, ScpiDevice, definite
 class SimulatedScope(ScpiDevice):
     """A converter of `bits` spans `span` volts about `centre`."""
 
-    FAULTS: ClassVar[tuple[str, ...]] = (*ScpiDevice.FAULTS, "clip", "empty", "peak", "zero-interval")
+    FAULTS: ClassVar[tuple[str, ...]] = (
+        *ScpiDevice.FAULTS,
+        "clip",
+        "empty",
+        "peak",
+        "zero-interval",
+    )
     SOURCE = "WAV:SOUR"
     bits = 8
 

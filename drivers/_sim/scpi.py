@@ -61,7 +61,9 @@ class ScpiDevice(Device):
         self._handlers = {short_form(key): handler for key, handler in self.handlers().items()}
         self._unknown = {short_form(header) for header in options.unknown}
         self._rest = b""
-        self._captures: deque[Capture] = deque(maxlen=min(max(_KEPT_SAMPLES // self.points, 2), 512))
+        self._captures: deque[Capture] = deque(
+            maxlen=min(max(_KEPT_SAMPLES // self.points, 2), 512)
+        )
         self._taken = 0
         self._started = time.monotonic()
         self._due: float | None = None

@@ -76,7 +76,8 @@ class Siglent(SimulatedScope):
         }
         for number in range(1, 5):
             table |= {
-                f"C{number}:{name}?": self._of_input(number, name) for name in ("VDIV", "OFST", "WF")
+                f"C{number}:{name}?": self._of_input(number, name)
+                for name in ("VDIV", "OFST", "WF")
             }
         return table
 

@@ -9,7 +9,7 @@ from drivers._errors import InstrumentError
 from drivers._stream.rows import UNKNOWN, Rows
 
 _JUDGED_ROWS = 40
-_USUAL_MODULI = [2.0**bits for bits in range(8, 49)] + [10.0**digits for digits in range(2, 15)]
+_USUAL_MODULI = sorted([2.0**n for n in range(8, 49)] + [10.0**n for n in range(2, 15)])
 
 
 class Counter:
@@ -20,13 +20,20 @@ class Counter:
         self.stamps = stamps
         self._modulus = modulus
         self._last: float | None = None
+        self._highest = 0.0
         self._doubtful: Rows | None = None
         self._irregular_run = 0
 
     @property
     def period_rows(self) -> float:
-        """How many rows can go missing without a trace."""
+        """After how many rows the marks are known to repeat."""
         return self._modulus / self.per_row if self._modulus else math.inf
+
+    @property
+    def hidden_rows(self) -> float:
+        """The fewest rows that might go missing without a trace."""
+        possible = (m for m in _USUAL_MODULI if m > self._highest)
+        return (self._modulus or next(possible, math.inf)) / self.per_row
 
     def count(self, rows: Rows) -> Rows:
         """`rows` with steps from their marks. A last row that jumps waits for the next to agree."""
@@ -54,6 +61,7 @@ class Counter:
     def _accept(self, rows: Rows, steps: NDArray[np.int64]) -> Rows:
         if rows.marks is not None and len(rows):
             self._last = float(rows.marks[-1])
+            self._highest = max(self._highest, self._last)
         return Rows(rows.values, steps, rows.marks)
 
     def _with_last(self, rows: Rows) -> NDArray[np.float64]:
@@ -70,15 +78,16 @@ class Counter:
     ) -> NDArray[np.int64]:
         advance = after - before
         for at in np.flatnonzero(advance < 0):
-            advance[at] += self._modulus or self._likely_modulus(advance[at])
+            advance[at] += self._modulus or self._likely_modulus(before[at], after[at])
         rows = np.rint(np.clip(advance / self.per_row, -1, 2.0**53)).astype(np.int64)
         if self.stamps:
             return np.where(advance < 0, UNKNOWN, np.maximum(rows, 1))
         return np.where(rows * self.per_row == advance, np.maximum(rows, UNKNOWN), UNKNOWN)
 
-    def _likely_modulus(self, advance: float) -> float:
-        """The round number at which a wrap makes `advance` one row, or 0 after a reset."""
-        fits = (m for m in _USUAL_MODULI if abs(m + advance - self.per_row) < self.per_row / 2)
+    def _likely_modulus(self, before: float, after: float) -> float:
+        """The round number at which a wrap makes these marks one row apart, or 0 after a reset."""
+        wanted = before + self.per_row - after
+        fits = (m for m in _USUAL_MODULI if m > before and abs(m - wanted) < self.per_row / 2)
         return next(fits, 0.0)
 
     def _judge(self, steps: NDArray[np.int64], marks: NDArray[np.float64]) -> None:

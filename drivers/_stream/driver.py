@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from drivers._blocks import Item, Trace
 from drivers._driver import Driver
 from drivers._errors import InstrumentError, StoppedError
+from drivers._links.address import parse_address
 from drivers._links.link import Link
 from drivers._links.opening import open_link
 from drivers._settings import Count, LinkSettings, Rate, Scale
@@ -30,6 +31,14 @@ class StreamSettings(LinkSettings):
     scale: Scale = 1.0
     offset: float = 0.0
     counter_step: Count = 1
+
+    @field_validator("address")
+    @classmethod
+    def _carries_a_stream(cls, text: str) -> str:
+        address = parse_address(text)
+        if address.kind == "visa" and address.tcp_port is None:
+            raise ValueError("a stream needs a serial port (/dev/ttyUSB0) or tcp://host:port")
+        return text
 
     @property
     def block_samples(self) -> int:

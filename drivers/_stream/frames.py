@@ -42,7 +42,9 @@ class FrameParser:
 
     def complaint(self) -> str:
         if self._false_starts:
-            return "frames do not check out; compare columns, sample_type and checksum with the manual"
+            return (
+                "frames do not check out; compare columns, sample_type and checksum with the manual"
+            )
         return f"no frame starts with {self._layout.sync.hex(' ')}; check sync and baud"
 
     def feed(self, data: bytes) -> Rows | None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from drivers._stream.rows import Rows
 
 MAX_LINE_BYTES = 1 << 15
+_MAX_LINES_TRIED = 2000
 _SEPARATORS = b",;|\t"
 _LABEL = re.compile(rb"(?<![\w.])[A-Za-z_]\w{0,40} ?[:=]")
 # Python would read 1_0 as a number, and split at a form feed.
@@ -75,22 +76,23 @@ class LineParser:
             separators + _NEVER_IN_A_NUMBER + b"," * comma,
             b" " * len(separators) + b"?" * len(_NEVER_IN_A_NUMBER) + b"." * comma,
         )
-        self._marks = [bytes([sign]) for sign in separators if sign in line and sign != ord(" ")]
+        signs = re.escape(separators.translate(None, b" \t") or separators.strip(b" "))
+        empty = signs and re.compile(rb"(?m)(^|[%s]) *(?=[%s])" % (signs, signs))
+        self._empty_field = empty if empty and empty.search(line) else None
         self._labelled = bool(_LABEL.search(line))
 
     def _plain(self, text: bytes) -> bytes:
         if self._labelled:
             text = _LABEL.sub(b" ", text)
-        for sign in self._marks:
-            # An empty field keeps its place, so that the columns after it keep theirs.
-            while sign * 2 in text:
-                text = text.replace(sign * 2, sign + b"?" + sign)
+        if self._empty_field:
+            # It keeps its place, so that the columns after it keep theirs.
+            text = self._empty_field.sub(rb"\1?", text)
         return text.translate(self._table)
 
     def _learn(self, text: bytes) -> bytes:
         """What remains of `text` once the layout is known."""
-        lines = text.split(b"\n")
-        for at, line in enumerate(lines):
+        lines = text.split(b"\n", _MAX_LINES_TRIED)
+        for at, line in enumerate(lines[:_MAX_LINES_TRIED]):
             if not line.strip():
                 continue
             self._adopt(line[:MAX_LINE_BYTES])

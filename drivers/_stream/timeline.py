@@ -14,8 +14,9 @@ from drivers._stream.rows import UNKNOWN, Rows
 
 STALL_S = 0.25
 CATCH_UP_S = 2.0
-_JUMP_SLACK_S = 1.0
-_JUMP_SLACK_ROWS = 100
+# How far a count of missing rows may run ahead of the clock: in seconds, or else in rows.
+_COUNTER_SLACK = 1.0, 100
+_GARBAGE_SLACK = 0.02, 10
 _RECONNECT_SLACK_S = 0.5
 
 
@@ -57,6 +58,9 @@ class Timeline:
         if self._counter is not None and (doubtful := self._counter.flush()) is not None:
             yield from self._admit(doubtful, self._arrival_s)
         if self._blocks is not None:
+            if self._stall and self._counter and math.isinf(self._counter.period_rows):
+                # There was no time to catch up, and nothing speaks against the counter.
+                self._stall.least_lag_s = self._lag_s
             yield from self._release(self._blocks)
             yield from self._blocks.flush()
             self._interrupted = True
@@ -95,7 +99,7 @@ class Timeline:
 
     def _is_stall(self, added_lag_s: float, rows: Rows) -> bool:
         """Whether rows are so late that samples may be missing which no counter would show."""
-        hidden_rows = 0.0 if self._counter is None else self._counter.period_rows
+        hidden_rows = 0.0 if self._counter is None else self._counter.hidden_rows
         row_s = rows.values.shape[1] / self._rate_hz
         late = added_lag_s > max(STALL_S, 0.75 * row_s, 0.75 * hidden_rows * row_s)
         return late and rows.steps[0] != UNKNOWN
@@ -132,11 +136,10 @@ class Timeline:
         yield from self._skip_to(blocks, resumed_s, reason)
 
     def _longest_jump(self, rows: Rows, room_s: float) -> float:
-        """A counter that claims more rows than time allows was reset."""
-        if self._counter is None:
-            return math.inf
+        """More missing rows than time allows mean a counter that was reset, or mere noise."""
         row_s = rows.values.shape[1] / self._rate_hz
-        return max(room_s, 0.0) / row_s + max(_JUMP_SLACK_S / row_s, _JUMP_SLACK_ROWS)
+        slack_s, slack_rows = _GARBAGE_SLACK if self._counter is None else _COUNTER_SLACK
+        return max(room_s, 0.0) / row_s + max(slack_s / row_s, slack_rows)
 
     def _place(self, blocks: Blocks, rows: Rows, arrival_s: float) -> Iterator[Item]:
         per_row, done = rows.values.shape[1], 0
@@ -167,7 +170,7 @@ class Timeline:
         clock = blocks.clock
         start_ns = clock.time_ns(blocks.position)
         away_s = resumed_s - clock.monotonic_s(blocks.position)
-        if -_JUMP_SLACK_S < away_s < 0:
+        if away_s < 0:
             resumed_s -= away_s  # Jitter in arrival must not make blocks overlap.
         blocks.position += max(round(away_s * self._rate_hz), 1)
         clock.anchor(blocks.position, resumed_s)

@@ -26,7 +26,10 @@ every_driver = pytest.mark.parametrize("name", DEVICES)
 
 
 def simulate(name, model=None, pty=None):
-    options = {"trigger_interval_s": 0.03, "block": 4 if (name, model or "poll") == ("scpi", "poll") else 50}
+    options = {
+        "trigger_interval_s": 0.03,
+        "block": 4 if (name, model or "poll") == ("scpi", "poll") else 50,
+    }
     return start_simulator(name, tcp=None if pty else 0, pty=pty, model=model, **options)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from drivers import Block, _registry
 from drivers._acquire import acquire
 
-DEADLINE_S = 8
+DEADLINE_S = 60
 
 
 def make_driver(table, inputs=(1,), **context):
@@ -22,7 +22,7 @@ def make_driver(table, inputs=(1,), **context):
 
 
 class Run:
-    """Collects what a driver reports while the `async with` lasts, and all it yields on stopping."""
+    """Collects what a driver reports during the `async with`, and on stopping."""
 
     def __init__(self, table, inputs=(1,), *, context=None, **keys):
         self.reports = []

@@ -38,7 +38,9 @@ def command(
     from drivers import _sim
 
     if driver not in _sim.DEVICES:
-        raise InputError(f"there is no simulator for {driver!r}; {suggest(driver, [*_sim.DEVICES])}")
+        raise InputError(
+            f"there is no simulator for {driver!r}; {suggest(driver, [*_sim.DEVICES])}"
+        )
     if (tcp is None) == (pty is None):
         raise InputError("give either --tcp PORT or --pty LINK")
     if not trigger_interval >= 0 or not (sample_rate is None or sample_rate > 0):
@@ -63,7 +65,10 @@ def command(
     except OSError as error:
         raise DaqError(f"cannot serve on {pty or f'port {tcp}'}: {error.strerror}") from error
     with simulator:
-        keys = (f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in simulator.settings.items())
+        keys = (
+            f"{key} = {json.dumps(value, ensure_ascii=False)}"
+            for key, value in simulator.settings.items()
+        )
         print("[instruments.simulated]", *keys, sep="\n", flush=True)
         print(f"Simulating inputs 1 to {len(simulator.inputs)}. Ctrl-C ends it.", file=sys.stderr)
         while not interrupted.wait(0.5):

@@ -9,6 +9,9 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import TypeVar
+
+T = TypeVar("T")
 
 DEFAULT_COVERAGE = 0.95
 
@@ -66,9 +69,43 @@ def combine(
     for variate, loading in static.items():
         dynamic[variate] = dynamic.get(variate, 0.0) + loading
     u = math.hypot(*dynamic.values())
-    dof = effective_dof(u, [(budget[name], part.dof) for name, part in components.items()])
+    if len(dynamic) == sum([len(part.loadings) for part in components.values()]):
+        terms = [(budget[name], part.dof) for name, part in components.items()]
+    else:
+        terms = _correlated_terms(components, dynamic)
+    dof = effective_dof(u, terms)
     k = coverage_factor(dof, coverage)
     return Quantity(value, u, u_dynamic, u_static, dof, k, coverage, k * u, budget, components)
+
+
+def _correlated_terms(
+    components: Mapping[str, Component], total: Mapping[str, float]
+) -> list[tuple[float, float]]:
+    """The (contribution, dof) pairs for Welch–Satterthwaite when sources share variates.
+
+    Correlated sources of finite dof count as one term, with the least dof among them. Its variance
+    is their covariance with the result. For means of paired observations this gives n − 1.
+    """
+    finite = {
+        name: part.loadings for name, part in components.items() if part.dof < math.inf and part.u
+    }
+    terms = []
+    for group in linked(finite):
+        covariance = sum(w * total[v] for name in group for v, w in finite[name].items())
+        terms.append((math.sqrt(abs(covariance)), min(components[name].dof for name in group)))
+    return terms
+
+
+def linked(links: Mapping[T, Iterable[object]]) -> list[list[T]]:
+    """The keys, in groups that are joined, directly or through others, by a link in common."""
+    groups: list[tuple[list[T], set[object]]] = []
+    for key, own in links.items():
+        members, joined = [key], set(own)
+        for group in [group for group in groups if not joined.isdisjoint(group[1])]:
+            groups.remove(group)
+            members, joined = group[0] + members, joined | group[1]
+        groups.append((members, joined))
+    return [members for members, _ in groups]
 
 
 def effective_dof(u: float, parts: Iterable[tuple[float, float]]) -> float:

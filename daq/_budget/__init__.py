@@ -1,0 +1,1 @@
+"""Measurement models from config files: evaluated live, printed and drawn."""

@@ -1,0 +1,59 @@
+"""A measurement model whose inputs include the quantities of running channels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from daq._budget.model import engine_of, options_of
+from daq._config.budget import BudgetConfig
+from estimators._errors import EstimationError
+from estimators._indirect.formula import Symbol
+from estimators._indirect.options import METHODS
+from estimators._quantity import Quantity
+from estimators._units import as_difference
+
+# A set number, so that every result takes about the same time.
+LIVE_TRIALS = 100_000
+_DIFFERENCES = {"peak_to_peak"}
+
+
+@dataclass(frozen=True, slots=True)
+class LiveOutcome:
+    """`interval` is given where it is not simply value ± expanded_u."""
+
+    quantity: Quantity
+    interval: tuple[float, float] | None
+    flags: tuple[str, ...]
+
+
+class LiveModel:
+    """`available[channel][quantity]` is the unit of each quantity that the formula may name.
+
+    `unit_as_input` is what to offer to further models: it differs from `unit` when a result in °C
+    is a difference of temperatures.
+    """
+
+    def __init__(self, config: BudgetConfig, available: Mapping[str, Mapping[str, str]]) -> None:
+        if config.method not in METHODS:
+            raise EstimationError(f"method: a derived channel takes one of {', '.join(METHODS)}")
+        self._method = config.method
+        self._options = replace(options_of(config), trials=config.trials or LIVE_TRIALS)
+        symbols = {
+            f"{channel}.{name}": Symbol(as_difference(unit) if name in _DIFFERENCES else unit)
+            for channel, units in available.items()
+            for name, unit in units.items()
+        }
+        self._engine = engine_of(config, symbols)
+        if self._engine.unused:
+            raise EstimationError(f"inputs.{self._engine.unused[0]}: the formula does not use it")
+        formula = self._engine.formula
+        parts = (name.partition(".") for name in formula.in_order_written)
+        self.references = tuple((channel, name) for channel, dot, name in parts if dot)
+        self.unit = formula.unit
+        self.unit_as_input = as_difference(self.unit) if formula.difference else self.unit
+
+    def evaluate(self, inputs: Mapping[tuple[str, str], Quantity]) -> LiveOutcome:
+        """The same inputs always give the same outcome. A domain error is an `EstimationError`."""
+        measured = {f"{channel}.{name}": inputs[channel, name] for channel, name in self.references}
+        found = self._engine.evaluate(self._method, self._options, measured)
+        interval = found.interval if self._method in ("montecarlo", "interval") else None
+        return LiveOutcome(found.quantity, interval, found.flags)

@@ -1,0 +1,1 @@
+"""Indirect measurements: a formula of uncertain inputs, evaluated by five methods."""

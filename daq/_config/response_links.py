@@ -50,6 +50,11 @@ class Parameter(Section):
         """The value and its standard uncertainty in `unit`."""
         value = _in(self.value, unit)
         if split_quantity(self.u)[1] in ("%", "ppm"):
+            if self.unit in ("%", "ppm"):
+                raise ValueError(
+                    "with both in %, u could be a share of the value or not; write the "
+                    "value as a plain number"
+                )
             return value, abs(value) * parse_quantity(self.u, "")
         return value, _in(self.u, unit)
 

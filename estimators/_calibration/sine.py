@@ -22,7 +22,10 @@ def tone_cycles(samples: Floats) -> float | None:
     from scipy.optimize import minimize_scalar
 
     centred = samples - samples.mean()
-    peak = int(np.argmax(np.abs(np.fft.rfft(centred, 4 * centred.size)))) / 4
+    spectrum = np.abs(np.fft.rfft(centred, 4 * centred.size))
+    peak = int(np.argmax(spectrum)) / 4
+    if 2 * spectrum.max() ** 2 < 0.5 * _LEAST_SHARE * centred.size * (centred @ centred):
+        return None
 
     def unexplained(offset: float) -> float:
         design = _design(peak + offset, centred.size, 1)
@@ -43,7 +46,8 @@ def compare_sines(pairs: Sequence[Pair]) -> Ratio:
     starts = np.flatnonzero(np.diff(frequency_hz) > _SAME_FREQUENCY * frequency_hz[1:]) + 1
     groups = np.split(np.arange(len(steps)), starts)
     rows = [(frequency_hz[group].mean(), *_averaged(value[group], u[group])) for group in groups]
-    return Ratio(*(np.array(column) for column in zip(*rows, strict=True)))
+    frequency_hz, value, u, u_phase_rad = (np.array(column) for column in zip(*rows, strict=True))
+    return Ratio(frequency_hz, value, u, u_phase_rad)
 
 
 def _averaged(values: Complexes, u: Floats) -> tuple[complex, float, float]:

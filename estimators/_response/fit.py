@@ -21,6 +21,8 @@ SIGNIFICANCE = 0.01
 # How far a search may take a parameter from its start, as a natural logarithm.
 _REACH = 12.0
 _STEP = 1e-6
+# A table that ends below the resonance hardly shows the damping, which would then run to zero.
+_LEAST_DAMPING = 1e-4
 
 
 @dataclass(frozen=True, slots=True)
@@ -155,7 +157,7 @@ class _Problem:
     def __init__(self, table: Calibrated, structure: Structure) -> None:
         _check(table, structure)
         self.table, self.errors, self._structure = table, FitErrors(table), structure
-        self._s = 1j * math.tau * table.frequency_hz
+        self._s: Complexes = np.asarray(1j * math.tau * table.frequency_hz)
         self._blocks_dc = structure.ac_coupled or structure.kind == "high-pass"
         self.reference_hz = float(np.median(table.frequency_hz)) if structure.ac_coupled else None
 
@@ -181,11 +183,11 @@ class _Problem:
         rest = self.table.log_h - self._log_shape(shape)
         level = np.average(rest.real, weights=self.errors.u_amplitude**-2)
         if not self.table.phase_is_measured:
-            return {"gain": float(np.exp(level))}, rest - level
+            return {"gain": math.copysign(np.exp(level), np.cos(rest.imag).mean())}, rest - level
         omega, weight = self._s.imag, self.errors.u_phase**-2
         mean = np.average(rest.imag, weights=weight)
         if self._structure.delay:
-            middle = np.average(omega, weights=weight)
+            middle = float(np.average(omega, weights=weight))
             mean -= middle * _slope(omega - middle, rest.imag, weight)
         half_turns = np.round(mean / math.pi)
         rest = rest - level - 1j * math.pi * half_turns
@@ -226,10 +228,13 @@ class _Problem:
         if not start:
             return start
         moved = _mover(start)
+        lowest = [
+            math.log(_LEAST_DAMPING / v) if n == "damping" else -_REACH for n, v in start.items()
+        ]
         found = least_squares(
             lambda steps: self._normalised(moved(steps)),
             np.zeros(len(start)),
-            bounds=(-_REACH, _REACH),
+            bounds=(lowest, _REACH),
             gtol=None,
             max_nfev=200,
         )

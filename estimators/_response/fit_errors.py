@@ -70,4 +70,4 @@ class FitErrors:
             size = self._slope.size
             rows[size:] -= self._slope[:, None] * rows[:size]
         whitened = np.vstack([rows / self._u_own[:, None], prior])
-        return float(np.linalg.qr(whitened, mode="r")[-1, -1] ** 2)
+        return float(np.asarray(np.linalg.qr(whitened, mode="r"))[-1, -1] ** 2)

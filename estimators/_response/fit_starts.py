@@ -55,7 +55,7 @@ def _rational(
         norms = np.linalg.norm(real, axis=0)
         solution = np.linalg.svd(real / norms, full_matrices=False)[2][-1] / norms
         numerator, denominator = solution[: zeros + 1], solution[zeros + 1 :]
-        below = np.polyval(denominator, s)
+        below = np.asarray(np.polyval(denominator, s))
         below /= np.abs(below).max()
     return numerator, denominator
 

@@ -66,7 +66,7 @@ def _inside(frequency_hz: Floats) -> Floats:
     total, difference = scaled + scaled[:, None], scaled - scaled[:, None]
     primitive = xlogy(total, total) - xlogy(difference, np.abs(difference))
     per_segment = np.diff(primitive, axis=1) / (math.pi * np.diff(scaled))
-    return -np.diff(per_segment, axis=1, prepend=0.0, append=0.0)
+    return np.asarray(-np.diff(per_segment, axis=1, prepend=0.0, append=0.0))
 
 
 def _beyond(ratio: Floats) -> Floats:

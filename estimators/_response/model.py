@@ -14,7 +14,7 @@ from estimators._response.points import checked_band
 from estimators._response.transfer import LinkErrors
 
 # The step of the central differences, as a share of the parameter that moves most.
-_STEP = 1e-6
+_STEP = 1e-5
 
 
 class Model:
@@ -61,6 +61,9 @@ class Model:
         # Errors are relative, so that a draw keeps a parameter's sign. A delay's are absolute.
         self._scale = np.where([name == "delay" for name in self._names], 0.0, self._values)
         self._factor = _factor(self._names, u, correlations)
+        # A log-normal parameter of relative variance v has the variance ln(1 + v) in its logarithm.
+        variance = np.maximum(self._relative(u) ** 2, np.finfo(float).eps)
+        self._log_per_relative = np.sqrt(np.log1p(variance) / variance)
         self._has_gain_error = "gain" in parameters and parameters["gain"][1] > 0
         if self._has_gain_error:
             row = self._factor[self._names.index("gain")]
@@ -90,10 +93,11 @@ class Model:
     def _draw_given(
         self, rng: np.random.Generator, frequency_hz: Floats, common: float
     ) -> Complexes:
-        variates = rng.standard_normal(self._factor.shape[1])
+        variates = rng.standard_normal((self._factor.shape[1],))
         variates[:1] = common
         error = self._factor @ variates
-        drawn = self._values * np.exp(self._relative(error)) + np.where(self._scale, 0.0, error)
+        logarithm = self._relative(error) * self._log_per_relative
+        drawn = self._values * np.exp(logarithm) + np.where(self._scale, 0.0, error)
         return self._response(drawn, frequency_hz)
 
     def _named(self, values: Floats) -> dict[str, float]:

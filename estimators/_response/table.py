@@ -62,7 +62,11 @@ class Response:
             self._polarity = points.polarity(rows.frequency_hz, self._phase_rad)
         else:
             minimum = minimum_phase(rows.frequency_hz, self._log_amplitude)
-            self._phase_rad, self._polarity = minimum.phase_rad, 1.0
+            measured = minimum.phase_rad if phase_rad is None else rows.take("phase_rad", phase_rad)
+            # The amplitude cannot show an inversion, but even a poor measured phase can.
+            inverts = np.cos(measured - minimum.phase_rad).mean() < -0.5
+            self._phase_rad = minimum.phase_rad + math.pi * inverts
+            self._polarity = -1.0 if inverts else 1.0
 
         if covariance is not None:
             self._errors = table_errors.with_covariance(rows.relative(covariance, minimum), minimum)
@@ -218,7 +222,7 @@ class _Rows:
         if not minimum:
             self.believable(np.sqrt(np.abs(np.diag(matrix)[used + size])))
             used, scale = np.r_[used, used + size], np.r_[scale, np.ones_like(scale)]
-        return matrix[np.ix_(used, used)] / np.outer(scale, scale)
+        return np.asarray(matrix[np.ix_(used, used)] / np.outer(scale, scale))
 
     def _refuse(self, bad: NDArray[np.bool_], name: str, values: Floats, rule: str) -> None:
         points.refuse_where(bad, name, values, self.frequency_hz, rule)

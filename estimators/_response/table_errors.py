@@ -38,7 +38,7 @@ def with_common_share(
     along = np.divide(covariance, u_relative, out=np.zeros_like(covariance), where=u_relative > 0)
     across = np.sqrt(np.maximum(u_phase_rad**2 - along**2, 0))
     pair = np.column_stack([u_relative + 1j * along, 1j * across])
-    common, own = math.sqrt(correlation) * pair, math.sqrt(1 - correlation) * pair
+    common, own = _split(pair, correlation)
 
     def draw_others(rng: np.random.Generator) -> Complexes:
         apart = (own * rng.standard_normal(own.shape)).sum(axis=1)
@@ -75,12 +75,17 @@ def with_minimum_phase(
     u_relative: Floats, correlation: float, minimum: MinimumPhase
 ) -> TableErrors:
     """Amplitude errors with a common share, each with the phase error that it brings about."""
-    spread = (np.eye(u_relative.size) + 1j * minimum.sensitivity) * u_relative
-    common = math.sqrt(correlation) * spread.sum(axis=1, keepdims=True)
-    own = math.sqrt(1 - correlation) * spread
+    spread = np.asarray((np.eye(u_relative.size) + 1j * minimum.sensitivity) * u_relative, complex)
+    common, own = _split(spread, correlation)
+    common = common.sum(axis=1, keepdims=True)
     if u_relative.size <= MAX_MODES:
         return _assembled(np.hstack([common, own]), own[:, :0], minimum)
     return _assembled(common, own, minimum)
+
+
+def _split(factor: Complexes, share: float) -> tuple[Complexes, Complexes]:
+    """Two factors that hold `share` of the variance, and the rest."""
+    return np.asarray(math.sqrt(share) * factor), np.asarray(math.sqrt(1 - share) * factor)
 
 
 def _assembled(modes: Complexes, rest: Complexes, minimum: MinimumPhase | None) -> TableErrors:

@@ -18,7 +18,7 @@ from estimators._response.transfer import Transfer, draw_given
 
 
 class Trials:
-    """Draws the possible inputs behind one record. Without an `inversion`, the channel is static."""
+    """Draws the possible inputs behind one record. A static channel has no `inversion`."""
 
     def __init__(
         self,
@@ -39,7 +39,7 @@ class Trials:
             self._stated = response.evaluate(inversion.grid.frequency_hz)
 
     def draw(self, rng: np.random.Generator) -> tuple[Floats, float]:
-        """The input at the instants truly sampled, and the true step as a multiple of the stated."""
+        """The input at the instants truly sampled, and the true step over the stated one."""
         errors = {"gain": 0.0, "offset": 0.0, "measurand_offset": 0.0}
         tied, tied_share = 0.0, 0.0
         for source in self._request.static:

@@ -87,3 +87,20 @@ def test_calibrate_refuses_what_it_would_have_to_guess(tmp_path):
     assert "overwritten" in daq(*both, *EXACT, "--out", first, status=2).stderr
     assert "--sensor-column" in daq("calibrate", first, *out, *EXACT, status=2).stderr
     assert not out[1].exists()
+
+
+def test_a_certificates_unit_and_identity_pass_into_the_fitted_model(data, tmp_path):
+    certificate, model = data / "certificate" / "accelerometer-dcc.xml", tmp_path / "model.toml"
+    daq("fit", certificate, "--phase-sign", "lag-negative", "--out", model)
+    table = {"file": certificate, "phase_sign": "lag-negative"}
+    stated, fitted = (
+        resolve_response(
+            validate(ResponseConfig, given, "test"), input_unit="g_n", output_unit="nC"
+        )
+        for given in (table, model)
+    )
+    assert fitted["identity"] == stated["identity"] != {}
+    frequency_hz = np.array([160.0, 5e3])
+    expected = build_response(stated).evaluate(frequency_hz)
+    assert abs(expected[0]) == pytest.approx(0.13e-3 * 9.80665, rel=0.01)
+    assert build_response(fitted).evaluate(frequency_hz) == pytest.approx(expected, rel=0.01)

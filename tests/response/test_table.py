@@ -155,3 +155,10 @@ def test_minimum_phase_owns_up_to_what_lies_beyond_the_table(top):
     response = Response(frequency_hz, np.abs(truth), u_amplitude=0)
     u = np.sqrt(np.diag(stated_covariance(response, frequency_hz))[60:])
     assert (np.abs(np.angle(response.evaluate(frequency_hz) / truth)) <= 2 * u + 0.02).all()
+
+
+def test_minimum_phase_keeps_an_inversion_that_the_measured_phase_shows():
+    frequency_hz = np.linspace(0, 50, 400)
+    truth = -1 / (1 + 1j * frequency_hz)
+    derived = exact(frequency_hz, truth, phase="minimum").evaluate(frequency_hz)
+    assert derived == pytest.approx(truth, rel=0.02)

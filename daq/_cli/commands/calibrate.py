@@ -67,7 +67,7 @@ def command(
     if any(path and path.resolve() == out.resolve() for path in inputs):
         raise InputError(f"--out {out} is also an input, and would be overwritten")
     flat = (reference_sensitivity, reference_u, reference_u_phase)
-    if any(flat) if reference_response else response_options:
+    if (reference_response and any(flat)) or (response_options and not reference_response):
         raise InputError(
             "describe the reference either by --reference-response and the options of that file, "
             "or by --reference-sensitivity, --reference-u and --reference-u-phase"

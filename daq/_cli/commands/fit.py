@@ -69,7 +69,10 @@ def command(
     fit = fit_best(response, structures)
     unit = sensitivity_unit(document["output_unit"], document["input_unit"]) or ""
     if out:
-        out.write_text(fit_report.as_toml(fit, unit, document), encoding="utf-8")
+        try:
+            out.write_text(fit_report.as_toml(fit, unit, document), encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"{out}: cannot be written: {error.strerror}") from None
     print(fit_report.as_json(fit, unit) if as_json else fit_report.as_text(fit, unit))
     for warning in fit_report.warnings(fit):
         print(f"warning: {warning}", file=sys.stderr)

@@ -2,6 +2,11 @@
 
 from estimators._dynamic import Reconstruction, StaticSource, reconstruct
 from estimators._errors import EstimationError
+from estimators._indirect.inputs import Input
+from estimators._indirect.model import MeasurementModel
+from estimators._indirect.moments import power_moments
+from estimators._indirect.problem import Evaluation
+from estimators._indirect.table import Table
 from estimators._quantity import Quantity
 from estimators._response.chain import Chain
 from estimators._response.model import Model
@@ -11,11 +16,16 @@ from estimators._spectral import spectral_uncertainty
 __all__ = [
     "Chain",
     "EstimationError",
+    "Evaluation",
+    "Input",
+    "MeasurementModel",
     "Model",
     "Quantity",
     "Reconstruction",
     "Response",
     "StaticSource",
+    "Table",
+    "power_moments",
     "reconstruct",
     "spectral_uncertainty",
 ]

@@ -14,6 +14,7 @@ from estimators._dynamic.ledger import Entry, Ledger
 from estimators._dynamic.quantities import EXTREMES, TIMES
 
 _SIGNS = {"max": 1.0, "min": -1.0}
+_FLAT_SHARE = 0.25
 
 
 def add_scatter_bias(ledger: Ledger, source: str, sigma: float, independent: float) -> None:
@@ -31,6 +32,31 @@ def add_scatter_bias(ledger: Ledger, source: str, sigma: float, independent: flo
         shifts[extreme] = sigma * float(special.ndtri((rivals - 0.375) / (rivals + 0.25)))
     _load_extremes(ledger, ledger.entries[source], f"{source}.bias", shifts)
     add_power_bias(ledger, source, sigma**2, -1)
+
+
+def add_ripple_bias(ledger: Ledger, sources: list[str], sigma: float) -> None:
+    """The bias of an extreme that lies on a flat stretch, to which these sources add ripples.
+
+    The undershoot beside a pulse is one. It is picked for being the largest of many errors, so it
+    is off by about its height above the flat stretch, not by its own u.
+    """
+    x = ledger.estimate
+    u = np.sqrt(sum((ledger.entries[source].variance for source in sources), np.zeros(x.size)))
+    # An error in proportion to a steady level makes no ripple.
+    most = float(u.max()) * float(np.ptp(x)) / (float(np.abs(x).max()) or 1.0)
+    shifts = dict.fromkeys(_extremes(ledger), 0.0)
+    for extreme in shifts:
+        signed = x if extreme == "max" else -x
+        at = signed.argmax()
+        flat = signed[signed >= signed[at] - 5 * math.hypot(min(u[at], most), sigma)]
+        if flat.size >= _FLAT_SHARE * x.size:
+            height = signed[at] - flat.sum() / flat.size
+            reach = (signed + 2 * np.minimum(u, most)).max() - signed[at]
+            excess = max(height**2 / 1.5 - (3 * sigma) ** 2 / 1.5, (reach / 1.7) ** 2) - u[at] ** 2
+            shifts[extreme] = min(math.sqrt(max(0.0, excess)), 3 * most)
+    if any(shifts.values()):
+        largest = max(sources, key=ledger.total)
+        _load_extremes(ledger, ledger.entries[largest], f"{largest}.ripple", shifts)
 
 
 def add_power_bias(ledger: Ledger, source: str, variance: float, sign: int) -> None:

@@ -10,7 +10,7 @@ from estimators._arrays import Floats
 from estimators._dynamic import bias, calibration
 from estimators._dynamic.inversion import Inversion
 from estimators._dynamic.ledger import Ledger
-from estimators._dynamic.level import mean_uncertainty
+from estimators._dynamic.level import MEAN_DOF, mean_uncertainty, reading_at_rest
 from estimators._dynamic.noise import Noise
 from estimators._dynamic.quantities import QUANTITIES, measure
 from estimators._dynamic.record import Record, add_static
@@ -18,6 +18,10 @@ from estimators._dynamic.regularization import removed_events
 from estimators._dynamic.scatter import add_scatter
 from estimators._dynamic.settings import StaticSource
 from estimators._dynamic.spectrum import bell
+
+# A removed signal whose envelope exceeds this multiple of its mean square is an event, not lasting.
+_EVENT = 10
+_MOST_BOOST = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -99,6 +103,8 @@ def dynamic_budget(request: Request, inversion: Inversion) -> Ledger:
     tied = next((link for link in links if link.common_amplitude is not None), None)
     for link in links:
         calibration.add_link(ledger, inversion, conjugates, link, ties if link is tied else ())
+    if links:
+        bias.add_ripple_bias(ledger, [link.source for link in links], sigma)
     calibration.add_extrapolation(ledger, inversion)
     if request.jitter_s:
         profile = record.jitter_variance(request.jitter_s / request.step_s)
@@ -128,8 +134,12 @@ def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lasti
     """What the low-pass removed. `lasting` is its mean square as the spectrum shows it."""
     removed, envelope = removed_events(inversion, noise)
     weights = np.square(bell(envelope.size))
-    even = max(0.0, lasting - float(weights @ envelope) / float(weights.sum()))
-    variance = envelope[inversion.keep] + even
+    events = envelope * (envelope > _EVENT * lasting)
+    explained = float(weights @ events) / float(weights.sum())
+    # What the spectrum shows beyond the events found belongs first to them, and then everywhere.
+    boost = min(max(lasting / explained, 1.0), _MOST_BOOST) if explained else 1.0
+    even = max(0.0, lasting - boost * explained)
+    variance = np.maximum((envelope + (boost - 1) * events)[inversion.keep], even)
     ledger.entries["regularization"].variance = variance
     errors = {"regularization.seen": -removed[inversion.keep]}
     bias.add_envelope(ledger, "regularization", np.sqrt(variance), errors)
@@ -145,10 +155,9 @@ def add_edge(ledger: Ledger, predicted: Inversion, noise: Noise) -> None:
     values, keep = predicted.values, predicted.keep
     cutoff = (predicted.filter.cutoff_hz or math.inf) / predicted.grid.sensor.sample_rate_hz
     density = noise.density_below(cutoff)
-    jump = float(values[-1] - values[0]) / 2
     (first, last), (before, after) = predicted.ends, predicted.filter.tails
-    start = first.variance(before, density, values.size, jump)[keep]
-    end = last.variance(after, density, values.size, jump)[::-1][keep]
+    start = first.variance(before, density, values.size)[keep]
+    end = last.variance(after, density, values.size)[::-1][keep]
     errors = {"edge.start": np.sqrt(start), "edge.end": np.sqrt(end)}
     variance = start + end
     if predicted.estimate is not ledger.estimate:
@@ -165,14 +174,15 @@ def add_level(ledger: Ledger, inversion: Inversion, noise: Noise) -> None:
     count = inversion.values.size
     if anchor.basis == "rest":
         # At rest the sensor gives zero, so a steady reading there may be the instrument's offset.
-        reading = float(inversion.values[: anchor.lead_in].mean())
-        if reading**2 > 9 * noise.sigma**2 / anchor.lead_in:
+        if reading := reading_at_rest(inversion.values[: anchor.lead_in], noise.sigma**2):
             ledger.add_pattern(entry, "extrapolation.level", reading * inversion.effect_of_offset)
         return
     u = mean_uncertainty(inversion.signal[:count])
     if anchor.basis == "memory":
         sensor = inversion.grid.sensor
         u *= math.sqrt(2 * count * sensor.corner_hz / sensor.sample_rate_hz)
+    if u**2 > ledger.total("extrapolation"):
+        entry.dof = MEAN_DOF
     ledger.add_pattern(entry, "extrapolation.level", np.full(ledger.estimate.size, u))
     if len(anchor.shapes) > 1:
         tilt = 5 * u * (anchor.shapes[1, inversion.keep] - 0.5)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators._arrays import Floats
-from estimators._dynamic.grid import inverse, low_pass
+from estimators._dynamic.grid import inverse, low_pass, trusted
 from estimators._dynamic.sensor import Sensor
 from estimators._dynamic.spectrum import bands_of, chance_limit
 
@@ -20,8 +20,11 @@ _PATIENCE = 16
 # Power laws f^-s for what sinks under the noise, and how much each is believed beforehand. A step
 # and a random walk have s = 2; the last stands for a spectrum that simply ends.
 _SLOPES = np.array([0.0, 1, 2, 3, 4, 6, 8, 12, 20, 200])
-_PRIOR = np.log([0.02, 0.05, 1, 0.5, 1, 1, 1, 1, 1, 1])
+_PRIOR = np.log([0.03, 0.1, 3, 0.5, 1, 1, 1, 1, 1, 1])
 _HEIGHTS = np.array([0.3, 0.55, 1.0, 1.6])[:, None, None]
+
+# A noise level read from the same record absorbs some of that signal. Simulation sets the margin.
+_MARGIN = 1.7
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,11 +43,14 @@ class Tuner:
         self._rate_hz = sensor.sample_rate_hz
         self._bands = bands = bands_of(count)
         frequency_hz = np.arange(count // 2 + 1) * (self._rate_hz / count)
-        self._gain = np.abs(inverse(sensor.evaluate(frequency_hz))) ** 2 * (2 / count)
+        gain = trusted(inverse(sensor.evaluate(frequency_hz)), frequency_hz, sensor)
+        self._gain = (gain.real**2 + gain.imag**2) * (2 / count)
         self._white = bands.sums(self._gain)
         self._event_limit = np.maximum(2.0, chance_limit(0.8 * bands.counts, 4.0))
-        self._independent = 0.5 + 0.36 * bands.counts
-        self._lasting_limit = np.maximum(2.0, chance_limit(self._independent, 4.5))
+        independent = 0.5 + 0.36 * bands.counts
+        self._lasting_limit = np.maximum(2.0, chance_limit(independent, 4.5))
+        # However wide a band is, the noise to subtract from it is not known to better than 20 %.
+        self._independent = 1 / (1 / independent + 0.2**2)
         # Past twice the highest calibrated frequency the response is a guess.
         top_hz = min(2 * sensor.high_hz, self._rate_hz)
         octaves = max(0.0, math.log2(top_hz * count / (6 * self._rate_hz)))
@@ -104,11 +110,13 @@ class Tuner:
             return variance
         rest = slice(near[-1], None)
         counts = self._bands.counts[rest]
-        shapes = (centres[near[-1]] / centres[rest]) ** _SLOPES[:, None] * (counts / counts[0])
+        # Sampling folds a power law back on itself, which a sine in place of f allows for.
+        folded = np.sin(np.pi * centres[rest])
+        shapes = (folded[0] / folded) ** _SLOPES[:, None] * (counts / counts[0])
         models = _HEIGHTS * (banded.excess[near[-1]] * shapes)
         fitted = slice(near[-1], near[-1] + 10)
         expected = 1 + models[..., :10] / np.maximum(banded.noise[fitted], 1e-300)
         misfit = (banded.ratio[fitted] / expected + np.log(expected)) @ self._independent[fitted]
         belief = np.exp(_PRIOR - (misfit - misfit.min()))
         hidden = np.sqrt(models @ (lost[rest] * ~seen[rest]))
-        return variance + float((belief * hidden).sum() / belief.sum()) ** 2
+        return variance + _MARGIN * float((belief * hidden).sum() / belief.sum()) ** 2

@@ -25,8 +25,8 @@ class Prediction:
     """y[n] − level = Σ_i a_i·(y[n − i·stride] − level), for `steps` strides.
 
     The level is the mean of the last `span` samples. `innovation` is the power density of the
-    error of one step, scaled like the variance of white noise. `spread` is how far the signal may
-    stray from the continuation once that has faded, and `roughness` how much it may jitter.
+    error of one step, scaled like the variance of white noise. Once the continuation has faded,
+    the signal may differ from it by a lasting `drift`, and by variations of the density `unrest`.
     """
 
     coefficients: Floats
@@ -34,8 +34,8 @@ class Prediction:
     steps: int
     span: int
     innovation: float
-    spread: float
-    roughness: float
+    drift: float
+    unrest: float
 
     @property
     def horizon(self) -> int:
@@ -50,16 +50,17 @@ class Prediction:
         known = values[-order * self.stride :].reshape(order, self.stride) - level
         return level, _run(self.coefficients, known, self.steps).ravel() * _fade(self.horizon)
 
-    def variance(self, tail: Tail, noise_density: float, count: int, jump: float) -> Floats:
+    def variance(self, tail: Tail, noise_density: float, count: int) -> Floats:
         """What the end adds to the variance of the `count` samples nearest to it, nearest first.
 
         An innovation i samples after the end reaches the sample j before it through
         c[j + i] = Σ_l ψ[l]·tail[j + i + l], ψ being the predictor's impulse response. The part that
         is only the noise of the missing samples is counted under `noise`, and left out here.
         """
-        reach = np.minimum(np.arange(count) + self.horizon // 2, tail.step.size - 1)
-        variance = (self.spread**2 + jump**2) * tail.step[reach] ** 2
-        variance += self.roughness**2 * tail.energy[reach]
+        faded = self.horizon // 2
+        variance = np.zeros(count)
+        far = self.drift**2 * tail.step[faded : faded + count] ** 2
+        variance[: far.size] = far + self.unrest * tail.energy[faded : faded + count]
         if self.steps:
             near = tail.weights[: self.horizon][::-1].reshape(self.steps, self.stride)
             carried = _recursion(self.coefficients, near).ravel()
@@ -72,9 +73,8 @@ def held(values: Floats) -> Prediction:
     """The last value, held: all that an end needs when the samples wanted are far from it."""
     steps = values[1:] - values[:-1]
     departures = values - values[-1]
-    spread = (float(departures @ departures) / values.size) ** 0.5
-    roughness = (float(steps @ steps) / (2 * values.size)) ** 0.5
-    return Prediction(values[:0], 1, 0, 1, 0.0, spread, roughness)
+    drift = (float(departures @ departures) / values.size) ** 0.5
+    return Prediction(values[:0], 1, 0, 1, 0.0, drift, float(steps @ steps) / (2 * values.size))
 
 
 def predict(values: Floats, cutoff: float, noise_density: float, room: int) -> Prediction:
@@ -97,11 +97,15 @@ def predict(values: Floats, cutoff: float, noise_density: float, room: int) -> P
     known = means[-coefficients.size :, None]
     for _ in range(40):
         ahead = np.abs(_run(coefficients, known, steps)[:, 0])
-        if (ahead * _fade(steps)).max() <= limit * 3:
+        if (ahead * _fade(steps)).max() <= limit:
             break
         coefficients = coefficients * 0.98 ** np.arange(1, coefficients.size + 1)
-    spread = (float(last @ last) / last.size + float(ahead @ ahead) / steps) ** 0.5
-    return Prediction(coefficients, stride, steps, count * stride, innovation * stride, spread, 0.0)
+    quarters = means[-(count // 4) * 4 :].reshape(4, -1).sum(axis=1) / (count // 4)
+    drift = (float(quarters @ quarters) / 4) ** 0.5
+    unrest = scatter * stride
+    return Prediction(
+        coefficients, stride, steps, count * stride, innovation * stride, drift, unrest
+    )
 
 
 def _fitted(means: Floats, order: int, noise: float) -> tuple[Floats, float]:

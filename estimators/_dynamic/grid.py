@@ -37,6 +37,16 @@ def inverse(response: Complexes) -> Complexes:
     return np.asarray(np.divide(1, response, out=np.zeros_like(response), where=seen))
 
 
+def trusted(inverse: Complexes, frequency_hz: Floats, sensor: Sensor) -> Complexes:
+    """1/H for judging what lies above the cutoff: it stops growing an octave past the calibration."""
+    first = int(np.searchsorted(frequency_hz, 2 * sensor.high_hz))
+    if first >= inverse.size:
+        return inverse
+    limit, capped = abs(inverse[first]), inverse.copy()
+    capped[first:] *= limit / np.maximum(np.abs(inverse[first:]), limit or 1.0)
+    return capped
+
+
 class Grid:
     """A sensor's response on the bins of a real transform of `size` samples.
 
@@ -180,8 +190,12 @@ class Removed:
         above = [smooth_step((ratio - start) / width) for start, width in ((0.7, 0.8), (1.5, 1.5))]
         shares = [1 - above[0], above[0] - above[1], above[1]]
         # A band that ran up to the Nyquist frequency would have an envelope that never dies away.
-        roll_off = smooth_step(8 - 16 * grid.frequency_hz / grid.sensor.sample_rate_hz)
-        lost = (1 - inverse_filter.passed) * roll_off * grid.inverse
+        frequency = grid.frequency_hz / grid.sensor.sample_rate_hz
+        roll_off = smooth_step((0.5 - frequency) / 0.05)
+        # What still shows just under it stands for what lay above it, and was folded back.
+        unfolded = smooth_step((0.46 - frequency) / 0.08)
+        lost = trusted(grid.inverse, grid.frequency_hz, grid.sensor) * roll_off
+        lost *= 1 - inverse_filter.passed * unfolded
         self.gains = np.array([lost * share for share in shares if share.any()])
         self.power: Floats = grid.weights * (self.gains.real**2 + self.gains.imag**2)
         self.noise_gains: Floats = self.power.sum(axis=1)

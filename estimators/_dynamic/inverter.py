@@ -36,6 +36,7 @@ class Inverted:
     cutoff_hz: float | None
     flags: list[str]
     tuning: dict[str, Any]
+    inversion: Inversion | None = None
 
 
 class Inverter:
@@ -96,7 +97,7 @@ class Inverter:
             budget.add_level(ledger, inversion, noise)
         if self._sensor.blind_order:
             flags.append("level_assumed")
-        return Inverted(ledger, cutoff_hz, flags, tuning)
+        return Inverted(ledger, cutoff_hz, flags, tuning, inversion)
 
     def _cutoff_hz(
         self,

@@ -15,7 +15,6 @@ LEAST_NOISE_RECORD = 16
 # Estimates with more degrees of freedom than this are taken as exact.
 _MANY_DOF = 200
 _PIECES = 16
-_MEDIAN_PER_SIGMA = 0.6745
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -101,15 +100,22 @@ def from_signal(values: Floats, power: Floats, *, coloured: bool) -> Noise:
         variance = float(differences @ differences) / differences.size / math.comb(2 * order, order)
         return Noise(math.sqrt(variance), dof=max(1, differences.size // 2))
     variance, dof = _floor(power)
-    differences = np.abs(np.diff(values[-(2**16) :], 3))
-    middle = differences.size // 2
-    robust = (np.partition(differences, middle)[middle] / _MEDIAN_PER_SIGMA) ** 2 / 20
-    # Most differences of a coarsely rounded record are zero, though it is not free of noise.
-    telling = robust > 0 or np.count_nonzero(differences) < 0.02 * differences.size
-    if telling and robust * chance_limit(differences.size / 10, 3) * 1.2 < variance:
-        variance, dof = robust, differences.size / 5
+    robust, used = _between_edges(values[-(2**16) :])
+    if 1.2 * robust * chance_limit(used / 5, 3) < variance:
+        variance, dof = robust, used / 2.5
     quiet = _quiet_part(values, variance) if coloured and values.size >= 32 * _PIECES else None
     return quiet or Noise(math.sqrt(variance), dof=_finite(dof))
+
+
+def _between_edges(values: Floats) -> tuple[float, int]:
+    """The variance that third differences show away from sharp edges, and how many were used."""
+    squares = np.square(np.diff(values, 3))
+    upper = 3 * squares.size // 4
+    quartile = np.partition(squares, upper)[upper]
+    # Most differences of a coarsely rounded record are zero, though it is not free of noise.
+    if quartile > 0 or np.count_nonzero(squares) < 0.02 * squares.size:
+        squares = squares[squares <= 16 * quartile]
+    return float(squares.sum()) / (20 * squares.size), squares.size
 
 
 def _floor(power: Floats) -> tuple[float, float]:

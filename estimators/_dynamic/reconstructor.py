@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,7 @@ from estimators._characteristic import Characteristic
 from estimators._dynamic import noise as noises
 from estimators._dynamic import settings
 from estimators._dynamic.budget import Request, static_budget
+from estimators._dynamic.inversion import Inversion
 from estimators._dynamic.inverter import Inverted, Inverter
 from estimators._dynamic.noise import Noise
 from estimators._dynamic.quantities import DEFAULT_QUANTITIES, QUANTITIES
@@ -101,49 +103,56 @@ class Reconstructor:
         `previous` is the `tuning` of the block before. The last three replace the settings for
         this record. The same arguments always give the same numbers.
         """
-        record = self._record(samples, keep)
         previous = previous or {}
-        flags: list[str] = []
-        tuning: dict[str, Any] = {}
+        request = self._request(self._record(samples, keep), keep is not None, previous, resolution)
+        if static is not None:
+            request = replace(request, static=self._checked_static(static))
+        if jitter_s is not None:
+            request = replace(request, jitter_s=settings.not_negative("jitter_s", jitter_s))
+        return self._result(request, self._inverted(request, previous))
+
+    def prepared(self, samples: ArrayLike) -> tuple[Request, Inversion | None]:
+        """What `estimate` makes of a whole record, for a Monte Carlo of the same linear map."""
+        request = self._request(self._record(samples, None), False, {}, None)
+        return request, self._inverted(request, {}).inversion
+
+    def _request(
+        self, record: Record, stream: bool, previous: Mapping[str, Any], resolution: float | None
+    ) -> Request:
         noise = self._noise
         if noise is None:
             step = self._resolution if resolution is None else _checked_resolution(resolution)
-            noise = self._measured_noise(record, keep is not None, previous.get("noise"), step)
-            if keep is not None and not noise.colour:
-                tuning["noise"] = noise.sigma
-            if record.samples.size == 1 and not noise.sigma:
-                flags.append("noise_unknown")
-        request = Request(
+            noise = self._measured_noise(record, stream, previous.get("noise"), step)
+        return Request(
             record,
             self._quantities,
             1 / self._rate_hz,
             noise if record.linearised is None else noise.scaled(record.slope),
-            self._static if static is None else self._checked_static(static),
-            self._jitter_s if jitter_s is None else settings.not_negative("jitter_s", jitter_s),
+            self._static,
+            self._jitter_s,
             self._u_time_base,
-            keep is not None,
+            stream,
         )
-        if self._inverter is None or (self._unfiltered and record.values.size == 1):
-            inverted = Inverted(static_budget(request, self._sensor.sensitivity), None, [], {})
-        else:
-            inverted = self._inverter.invert(request, previous)
-        return self._result(record, inverted, noise, flags, tuning)
 
-    def _result(
-        self,
-        record: Record,
-        inverted: Inverted,
-        noise: Noise,
-        flags: list[str],
-        tuning: dict[str, Any],
-    ) -> Reconstruction:
+    def _inverted(self, request: Request, previous: Mapping[str, Any]) -> Inverted:
+        if self._inverter is None or (self._unfiltered and request.record.values.size == 1):
+            return Inverted(static_budget(request, self._sensor.sensitivity), None, [], {})
+        return self._inverter.invert(request, previous)
+
+    def _result(self, request: Request, inverted: Inverted) -> Reconstruction:
+        record, flags, tuning = request.record, inverted.flags, inverted.tuning
+        noise = request.noise.sigma / record.slope
+        if self._noise is None:
+            if request.stream:
+                tuning["noise"] = noise
+            if record.samples.size == 1 and not noise:
+                flags.append("noise_unknown")
         ledger = inverted.ledger
         totals = ledger.totals(self._coverage)
         if not math.isfinite(totals.u.max()):
             raise EstimationError(
                 "the estimate overflows; check the units of the samples and of the response"
             )
-        flags += inverted.flags
         if "edge" in totals.budget and (totals.budget["edge"] > 0.75 * totals.u).any():
             flags.append("record_ends")
         flags += [f"no_{name}" for name in ledger.measured.missing]
@@ -158,10 +167,10 @@ class Reconstructor:
             quantities=ledger.quantities(self._coverage),
             flags=tuple(flags),
             cutoff_hz=inverted.cutoff_hz,
-            noise=noise.sigma,
+            noise=noise,
             sensitivity=self._sensitivity,
             dynamic_error=math.sqrt(misreading @ misreading / misreading.size),
-            tuning=tuning | inverted.tuning,
+            tuning=tuning,
         )
 
     def _record(self, samples: ArrayLike, keep: tuple[int, int] | None) -> Record:

@@ -12,9 +12,12 @@ from estimators._arrays import Floats
 from estimators._dynamic.inversion import Inversion
 from estimators._dynamic.noise import Noise
 
-# An envelope counts from this multiple of its mean square under noise alone. The higher the band,
-# the more noise a false alarm would bring in.
-_THRESHOLDS = np.array([2.0, 5.0, 25.0])
+# A squared envelope starts to count at this multiple of its mean under noise alone, and counts in
+# full at twice that. The higher the band, the more noise a false alarm would bring in.
+_THRESHOLDS = np.array([1.3, 6.5, 25.0])
+
+# Part of what was removed stays under those thresholds. Simulation puts the whole at this multiple.
+_UNSEEN = 1.3
 
 
 def removed_events(inversion: Inversion, noise: Noise) -> tuple[Floats, Floats]:
@@ -31,8 +34,8 @@ def removed_events(inversion: Inversion, noise: Noise) -> tuple[Floats, Floats]:
         excess = (analytic.real**2 + analytic.imag**2) / limit
         if inversion.ends:
             excess /= _caution(inversion, removed.leak[band], noise)
-        excess = np.square(np.square(np.minimum(excess, 1e4)))
-        total += analytic * (excess / (1 + excess))
+        total += analytic * np.clip(excess - 1, 0.0, 1.0)
+    total *= _UNSEEN
     return total.real, total.real**2 + total.imag**2
 
 
@@ -43,6 +46,6 @@ def _caution(inversion: Inversion, leak: Floats, noise: Noise) -> Floats:
     leak = leak[: caution.size]
     for end, side in zip(inversion.ends, (caution, caution[::-1]), strict=True):
         gain = 1 + float(end.coefficients @ end.coefficients)
-        error = gain * end.innovation if end.steps else end.spread**2
+        error = gain * end.innovation if end.steps else end.drift**2
         side[: leak.size] += leak * (4 * error / noise.sigma**2)
     return caution

@@ -94,16 +94,19 @@ class Sensor:
         doubt = np.clip(frequency_hz / self.high_hz - 1, 0.0, 1.0)
         if self.low_hz > 0:
             below = frequency_hz < self.low_hz
-            depth = 1 - frequency_hz[below] / self.low_hz
-            doubt[below] = self._doubt_at_zero() * depth
+            doubt[below] = self._doubt_below(frequency_hz[below])
         return doubt
 
-    def _doubt_at_zero(self) -> float:
+    def _doubt_below(self, frequency_hz: Floats) -> Floats:
+        depth = 1 - frequency_hz / self.low_hz
         trend = self._trend or (self._coupling_trend() if self.blind_order else None)
         if trend:
-            return trend.misfit
+            return trend.misfit * depth
         first, second = self._transfer.evaluate(self.low_hz * np.array([1.0, 2.0]))
-        return min(1.0, math.hypot(math.log(abs(second / first)), first.imag / abs(first)))
+        change = math.hypot(math.log(abs(second / first)), first.imag / abs(first))
+        # A coupling that the table does not show is corrected for on a guess.
+        guessed = np.abs(self._transfer.evaluate(frequency_hz) / first - 1) * bool(self.blind_order)
+        return np.asarray(np.minimum(np.hypot(change * depth, guessed), 1.0))
 
     def _coupling_trend(self) -> _HighPass | None:
         """The high-pass that explains the lowest two octaves of a table, if one clearly does."""

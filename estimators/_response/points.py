@@ -10,6 +10,9 @@ from estimators._errors import EstimationError
 
 MAX_POINTS = 1_000_000
 
+# An AC coupling that the table does not show is put this far below its first frequency.
+_LEAST_CORNER = 1e-4
+
 
 def column(name: str, values: ArrayLike, size: int | None = None) -> Floats:
     """`values` as finite floats. Where `size` is given, one number stands for every row."""
@@ -101,9 +104,15 @@ def polarity(frequency_hz: Floats, phase_rad: Floats) -> float:
     return math.copysign(1.0, math.cos(np.median((low_rad - slope * low_hz)[:5])))
 
 
-def coupling_corner_hz(frequency_hz: Floats, amplitude: Floats) -> float:
-    """The corner of the first-order high-pass whose amplitude rises as the first two points do."""
+def coupling_corner_hz(frequency_hz: Floats, amplitude: Floats, first_rad: float | None) -> float:
+    """The corner of the first-order high-pass that matches the lowest points.
+
+    Up to the corner, the amplitude's rise shows it best. Above, that rise drowns in the table's
+    errors, while the phase at the first point, if measured, still leads by atan(corner/f).
+    """
     first_hz, second_hz = frequency_hz[:2]
     ratio = min(amplitude[0] / amplitude[1], 1.0) ** 2
-    room = max(ratio - (first_hz / second_hz) ** 2, 1e-6)
-    return float(first_hz * math.sqrt((1 - ratio) / room))
+    multiple = math.sqrt((1 - ratio) / max(ratio - (first_hz / second_hz) ** 2, 1e-6))
+    if first_rad is not None and multiple < 1 and math.tan(first_rad) < 1:
+        multiple = math.tan(first_rad)
+    return float(first_hz * max(multiple, _LEAST_CORNER))

@@ -51,22 +51,25 @@ class Response:
             raise EstimationError(f"correlation must be from 0 to 1, not {correlation}")
         rows = _Rows(frequency_hz, amplitude, band)
         self._frequency_hz = rows.frequency_hz
-        self._log_amplitude = np.log(rows.amplitude)
-        self._corner_hz = (
-            points.coupling_corner_hz(rows.frequency_hz, rows.amplitude) if rows.blocks_dc else None
-        )
-        minimum = None
+        log_amplitude, minimum = np.log(rows.amplitude), None
         self._phase_is_measured = _is_measured(phase, phase_rad is not None)
         if self._phase_is_measured:
-            self._phase_rad = points.unwrapped(rows.frequency_hz, rows.take("phase_rad", phase_rad))
-            self._polarity = points.polarity(rows.frequency_hz, self._phase_rad)
+            angle = points.unwrapped(rows.frequency_hz, rows.take("phase_rad", phase_rad))
+            self._polarity = points.polarity(rows.frequency_hz, angle)
         else:
-            minimum = minimum_phase(rows.frequency_hz, self._log_amplitude)
+            minimum = minimum_phase(rows.frequency_hz, log_amplitude)
             measured = minimum.phase_rad if phase_rad is None else rows.take("phase_rad", phase_rad)
             # The amplitude cannot show an inversion, but even a poor measured phase can.
             inverts = np.cos(measured - minimum.phase_rad).mean() < -0.5
-            self._phase_rad = minimum.phase_rad + math.pi * inverts
+            angle = minimum.phase_rad + math.pi * inverts
             self._polarity = -1.0 if inverts else 1.0
+        self._log_h: Complexes = log_amplitude + 1j * angle
+        self._corner_hz = None
+        if rows.blocks_dc:
+            first_rad = None if minimum else angle[0]
+            self._corner_hz = points.coupling_corner_hz(
+                rows.frequency_hz, rows.amplitude, first_rad
+            )
 
         if covariance is not None:
             self._errors = table_errors.with_covariance(rows.relative(covariance, minimum), minimum)
@@ -90,7 +93,7 @@ class Response:
 
     def evaluate(self, frequency_hz: Floats) -> Complexes:
         """The complex response at the given frequencies."""
-        return self._interpolated(self._log_amplitude + 1j * self._phase_rad, frequency_hz)
+        return self._interpolated(self._log_h, frequency_hz)
 
     def errors(self) -> Sequence[LinkErrors]:
         """The linearised errors, in the form that a reconstruction propagates."""
@@ -102,7 +105,9 @@ class Response:
         knots = KnotErrors(self._frequency_hz, *independent) if independent.any() else None
         between = partial(_between, self._frequency_hz)
         acting = [partial(between, mode) for mode in modes if mode.any()]
-        return [LinkErrors("response", knots, acting, 0 if modes[0].any() else None)]
+        variance = self._errors.independent[:2].sum(axis=0) + (np.abs(modes) ** 2).sum(axis=0)
+        table = (self._frequency_hz, self._log_h, variance)
+        return [LinkErrors("response", knots, acting, 0 if modes[0].any() else None, table)]
 
     def draw(self, rng: np.random.Generator, frequency_hz: Floats) -> Complexes:
         """One response that the calibration allows. ln A is normal, so A stays positive."""
@@ -112,7 +117,7 @@ class Response:
         self, rng: np.random.Generator, frequency_hz: Floats, common: float
     ) -> Complexes:
         error = common * self._errors.modes[:, 0] + self._errors.draw_others(rng)
-        return self._interpolated(self._log_amplitude + 1j * self._phase_rad + error, frequency_hz)
+        return self._interpolated(self._log_h + error, frequency_hz)
 
     def _interpolated(self, log_h: Complexes, frequency_hz: Floats) -> Complexes:
         frequency_hz = np.atleast_1d(np.asarray(frequency_hz, dtype=float))
@@ -142,8 +147,8 @@ class Calibrated:
 
 def calibrated(response: Response) -> Calibrated:
     """The points behind `response`, which are no part of its public face."""
-    log_h = response._log_amplitude + 1j * response._phase_rad
-    return Calibrated(response._frequency_hz, log_h, response._errors, response._phase_is_measured)
+    table = (response._frequency_hz, response._log_h, response._errors)
+    return Calibrated(*table, response._phase_is_measured)
 
 
 def _between(knots_hz: Floats, values: Complexes, frequency_hz: Floats) -> Complexes:

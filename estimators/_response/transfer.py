@@ -36,13 +36,15 @@ class LinkErrors:
     """The errors of one link of a measuring chain. Knots and modes are mutually independent.
 
     `source` names the link in a budget. `common_amplitude` is the index of the mode with which a
-    recorder's gain may be declared correlated.
+    recorder's gain may be declared correlated. A table also gives its `points`: their frequencies,
+    ln H with a continuous phase, and the whole variance of ln H (amplitude plus phase).
     """
 
     source: str
     knots: KnotErrors | None
     modes: Sequence[Mode]
     common_amplitude: int | None = None
+    points: tuple[Floats, Complexes, Floats] | None = None
 
 
 class Transfer(Protocol):

@@ -50,6 +50,11 @@ def test_ac_coupling_is_bridged_down_to_zero(first_hz):
     assert response.band_hz == pytest.approx((first_hz, 1e3))
 
 
+def test_amplitude_errors_on_the_plateau_do_not_move_the_coupling_corner():
+    response = Response([0, 100, 120], [0, 0.99, 1.01], [0, 0.01, 0.0083], 0.01, 0.001)
+    assert np.angle(response.evaluate(np.array([1.0]))) == pytest.approx(np.pi / 4, rel=1e-3)
+
+
 def test_a_band_leaves_out_rows_that_would_be_refused():
     response = Response(**GOOD | {"amplitude": [1, 4, 0]}, band=(0, 20))
     assert response.band_hz == (10, 20)

@@ -46,7 +46,11 @@ class Average:
 
 
 class _Sums:
-    """One quantity of one channel in one unit. Memory does not grow with the number of results."""
+    """One quantity of one channel in one unit. Memory does not grow with the number of results.
+
+    `common` sums the shared sources. A noise source is summed in `open` while its record stays the
+    same, and is then added to `closed` in quadrature.
+    """
 
     def __init__(self, first_ns: int) -> None:
         self.first_ns = self.last_ns = first_ns
@@ -102,15 +106,34 @@ class _Sums:
         }
         common = {source: total / self.weight for source, total in self.common.items()}
         u_noise = math.hypot(*noise.values())
-        systematic = math.hypot(*common.values()) if self.separable else self.systematic / self.weight
+        systematic = (
+            math.hypot(*common.values()) if self.separable else self.systematic / self.weight
+        )
         u = math.hypot(u_noise, systematic)
         budget = noise | common
         # The noise level may have been estimated once for all, so its dof do not add up.
         dof = effective_dof(u, [(budget.get(source, 0), n) for source, n in self.dofs.items()])
         k = coverage_factor(dof, self.coverage)
-        place = (channel, name, self.first_ns, self.last_ns, self.n, left_out)
-        stated = (self.mean, unit, u, dof, k, self.coverage, k * u, budget)
-        return Average(*place, tuple(sorted(self.flags)), *stated, *self._scatter(u_noise))
+        scatter, u_scatter = self._scatter(u_noise)
+        return Average(
+            channel=channel,
+            quantity=name,
+            first_ns=self.first_ns,
+            last_ns=self.last_ns,
+            n=self.n,
+            left_out=left_out,
+            flags=tuple(sorted(self.flags)),
+            value=self.mean,
+            unit=unit,
+            u=u,
+            dof=dof,
+            k=k,
+            coverage=self.coverage,
+            expanded_u=k * u,
+            budget=budget,
+            scatter=scatter,
+            u_scatter=u_scatter,
+        )
 
     def _scatter(self, u_noise: float) -> tuple[float | None, float]:
         from scipy.special import chdtri

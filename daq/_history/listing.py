@@ -120,7 +120,14 @@ def _result_lines(stored: StoredResult) -> Iterator[Sequence[object]]:
     if not result.quantities:
         yield (*place, "-", "-", "-", "", "", f"{flags} ({result.extras.get('error')})")
     for name, q in result.quantities.items():
-        yield (*place, name, *rounded(q["value"], q["expanded_u"]), q["unit"], f"{q['k']:.2f}", flags)
+        yield (
+            *place,
+            name,
+            *rounded(q["value"], q["expanded_u"]),
+            q["unit"],
+            f"{q['k']:.2f}",
+            flags,
+        )
 
 
 def _with_notes(averages: Iterable[Average]) -> Iterator[Average]:
@@ -144,7 +151,14 @@ def _with_notes(averages: Iterable[Average]) -> Iterator[Average]:
 def _average_line(a: Average) -> Sequence[object]:
     place = (iso(a.first_ns), iso(a.last_ns), a.channel, a.quantity, a.n, a.left_out)
     scatter = "-" if a.scatter is None else rounded(0, a.scatter)[1]
-    return (*place, *rounded(a.value, a.expanded_u), a.unit, f"{a.k:.2f}", scatter, ",".join(a.flags))
+    return (
+        *place,
+        *rounded(a.value, a.expanded_u),
+        a.unit,
+        f"{a.k:.2f}",
+        scatter,
+        ",".join(a.flags),
+    )
 
 
 def _average_json(average: Average, station: str) -> Json:

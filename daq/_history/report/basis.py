@@ -70,12 +70,16 @@ def _static(term: StaticTerm, settings: ChannelSettings) -> str:
     size = {
         "gain": f"Gain, {100 * term.u:.3g} % of the reading",
         "range": f"Offset, {100 * term.u:.3g} % of the range",
-        "offset": f"Offset at the instrument, {term.u:.3g} {settings.instrument_unit or ''}".strip(),
+        "offset": f"Offset at the instrument, {_as_read(term.u, settings)}",
         "measurand_offset": f"Offset, {term.u:.3g} {settings.unit}",
     }[term.kind]
     if term.per_s:
         size += f" per {term.per_s / 86_400:.4g} days since {term.since}"
     return f"{size}; {term.distribution}" + (f", ν = {term.dof:g}" if term.dof else "")
+
+
+def _as_read(amount: float, settings: ChannelSettings) -> str:
+    return f"{amount:.3g} {settings.instrument_unit or ''}".strip()
 
 
 def _calibration(settings: ChannelSettings) -> Iterator[tuple[str, str]]:
@@ -102,7 +106,9 @@ def _link(link: Json) -> str:
     else:
         hertz = link["table"]["frequency_hz"]
         text = f"table of {len(hertz):,} frequencies, {hertz[0]:.10g} Hz to {hertz[-1]:.10g} Hz"
-    return text + ("; used from {:.10g} Hz to {:.10g} Hz".format(*link["band"]) if link["band"] else "")
+    return text + (
+        "; used from {:.10g} Hz to {:.10g} Hz".format(*link["band"]) if link["band"] else ""
+    )
 
 
 def _assumptions(settings: ChannelSettings) -> Iterator[str]:
@@ -124,12 +130,12 @@ def _assumptions(settings: ChannelSettings) -> Iterator[str]:
     elif settings.noise == "auto":
         yield "The noise is estimated from the samples themselves."
     else:
-        yield f"The noise is taken to be white, at {settings.noise:g} {settings.instrument_unit or ''}"
+        yield f"The noise is taken to be white, at {_as_read(settings.noise, settings)}"
     if not settings.static:
         yield "No static source is declared: the instrument's gain and offset are taken as exact."
     for name, term in settings.static.items():
         if term.response_correlation:
-            yield f"The source {name} is correlated with the response, r = {term.response_correlation}"
+            yield f"{name} is correlated with the response, r = {term.response_correlation:g}"
     yield from settings.assumptions
 
 
@@ -138,7 +144,7 @@ def _model(model: Json) -> Iterator[tuple[str, str]]:
         yield "Measurand", model["description"]
     yield "Formula", model["formula"]
     yield from (("where", f"{name} = {text}") for name, text in model["intermediates"].items())
-    yield "Method", _METHODS.get(model["method"], model["method"])
+    yield "Method", _METHODS.get(model["method"], str(model["method"]))
     for name, given in model["inputs"].items():
         stated = {k: v for k, v in given.items() if v not in (None, "") and v is not False}
         if observations := stated.get("observations"):
@@ -157,4 +163,6 @@ def _model_assumptions(model: Json) -> Iterator[str]:
 
 def _sentence(text: str) -> str:
     first, space, rest = text.strip().partition(" ")
-    return (first.title() if first in ("the", "a", "no") else first) + space + rest.rstrip(".") + "."
+    return (
+        (first.title() if first in ("the", "a", "no") else first) + space + rest.rstrip(".") + "."
+    )

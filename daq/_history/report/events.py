@@ -24,7 +24,7 @@ class Log:
 
 
 def concerns(source: str, sources: Collection[str]) -> bool:
-    """Whether an event is the whole station's, or comes from one of these channels or instruments."""
+    """Whether an event is the whole station's, or of one of these channels or instruments."""
     return source in sources or not source.startswith(("channels/", "instruments/"))
 
 

@@ -111,7 +111,9 @@ def trend_plot(
     for gap in gaps:
         axes.axvspan(*np.array(gap, "datetime64[ns]"), color=_GREY, alpha=0.25, lw=0.5, label="Gap")
     margin_ns = max((trend.end_ns - trend.start_ns) // 50, 10**6)
-    axes.set_xlim(*np.array([trend.start_ns - margin_ns, trend.end_ns + margin_ns], "datetime64[ns]"))
+    axes.set_xlim(
+        *np.array([trend.start_ns - margin_ns, trend.end_ns + margin_ns], "datetime64[ns]")
+    )
     locator = AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

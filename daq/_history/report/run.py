@@ -30,7 +30,11 @@ def report(selection: Selection, out: Path, result: str | None, *, include_flagg
             name, page = "period.html", period_page(selection, include_flagged=include_flagged)
         else:
             name, page = "result.html", result_page(selection, find_result(selection, result))
-        common = {"station": selection.station, "now_ns": time.time_ns(), "version": version("dyndaq")}
+        common = {
+            "station": selection.station,
+            "now_ns": time.time_ns(),
+            "version": version("dyndaq"),
+        }
         html = _environment().get_template(name).render(common | page)
         draft.write_text(html, encoding="utf-8")
     note(f"Wrote {out}")

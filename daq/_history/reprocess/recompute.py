@@ -99,7 +99,9 @@ class Recomputer:
         for version in reversed(versions):
             result = version.result
             settings = self._settings(result.settings_id)
-            if "not_estimated" not in result.flags and same_signal_settings(settings, channel.stored):
+            if "not_estimated" not in result.flags and same_signal_settings(
+                settings, channel.stored
+            ):
                 return result
         return None
 

@@ -61,7 +61,10 @@ class Summary:
         size, shift = (math.inf, 0.0), "-"
         if old and new and old["unit"] == new["unit"] and old["expanded_u"]:
             ratio = (new["value"] - old["value"]) / old["expanded_u"]
-            size, shift = (abs(ratio), abs(new["expanded_u"] / old["expanded_u"] - 1)), f"{ratio:+.2f}"
+            size, shift = (
+                (abs(ratio), abs(new["expanded_u"] / old["expanded_u"] - 1)),
+                f"{ratio:+.2f}",
+            )
         key = (result.channel, name)
         if key not in self._largest or size > self._largest[key][0]:
             self._largest[key] = size, (*key, seq, *map(with_uncertainty, (old, new)), shift)

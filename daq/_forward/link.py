@@ -66,7 +66,7 @@ class Link(aiomqtt.Client):
         self._on_socket_open(client, userdata, connection)
         _shut(connection)
 
-    def _on_publish(self, client: Any, userdata: Any, mid: int, *details: Any) -> None:  # type: ignore[override]
+    def _on_publish(self, client: Any, userdata: Any, mid: int, *details: Any) -> None:
         super()._on_publish(client, userdata, mid, *details)
         if self.acknowledged is not None:
             self.acknowledged(mid)

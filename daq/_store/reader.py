@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self, Unpack
 from sqlalchemy import URL, Connection, Engine, Select, func, select
 
 from daq._errors import InputError
-from daq._records import Json, Settings
+from daq._records import Settings
 from daq._store import tables
 from daq._store.engines import explained, postgresql_engine, postgresql_url, shown, sqlite_engine
 from daq._store.filters import Filters, among, during, following, matching
@@ -25,21 +25,6 @@ class Channel(NamedTuple):
     station: str
     channel: str
     last_seq: int
-
-
-class Reading(NamedTuple):
-    """One quantity of one result. `fields` is in the form of the public JSON."""
-
-    id: str
-    station: str
-    channel: str
-    seq: int
-    revision: int
-    time_ns: int
-    flags: tuple[str, ...]
-    settings_id: str
-    quantity: str
-    fields: Json
 
 
 class Reader:
@@ -162,24 +147,6 @@ class Reader:
                 return
             last, size = rows[-1], min(PAGE_ROWS, 2 * len(rows))
             limit = None if limit is None else limit - len(rows)
-
-    def readings(
-        self,
-        *,
-        quantity: str | Sequence[str] | None = None,
-        newest_first: bool = False,
-        **filters: Unpack[Filters],
-    ) -> Iterator[Reading]:
-        """The quantities of the matching results, by time."""
-        names = [quantity] if isinstance(quantity, str) else quantity
-        for stored in self.results(newest_first=newest_first, **filters):
-            result = stored.result
-            place = (result.id, stored.station, result.channel, stored.seq, stored.revision)
-            for name, fields in result.quantities.items():
-                if not names or name in names:
-                    yield Reading(
-                        *place, result.time_ns, result.flags, result.settings_id, name, fields
-                    )
 
     def events(
         self,

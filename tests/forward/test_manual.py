@@ -57,7 +57,7 @@ async def test_every_query_finds_rows_in_the_databases_it_is_for(tmp_path):
 
 async def test_the_waveform_subscriber(tmp_path):
     [script] = examples("mqtt.md", "python")
-    assert len(script.splitlines()) == 5
+    assert len(list(filter(None, script.splitlines()))) == 5
     with any_broker() as broker:
         command = [sys.executable, "-X", "utf8", "-c", script.replace("1883", str(broker.port))]
         with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as subscriber:

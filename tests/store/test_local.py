@@ -115,8 +115,8 @@ def test_revisions_sit_beside_the_original(store):
         (1, 1, 2, original.id),
         (1, 2, 3, original.id),
     ]
-    latest = store.reader.readings(quantity="max", revision="latest")
-    assert [reading.fields["value"] for reading in latest] == [3, 5, 6]
+    latest = store.reader.results(revision="latest")
+    assert [each.result.quantities["max"]["value"] for each in latest] == [3, 5, 6]
     assert [each.result.id for each in store.reader.revisions(original.id)] == [first.id, second.id]
     assert (store.reader.count(), store.reader.count(revision=None)) == (3, 5)
 

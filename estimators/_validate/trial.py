@@ -13,6 +13,7 @@ from estimators._arrays import Complexes, Floats
 from estimators._characteristic import Characteristic
 from estimators._dynamic.budget import Request
 from estimators._dynamic.inversion import Inversion
+from estimators._indirect.sampling import bounded_quantile
 from estimators._quantity import U_PER_HALF_WIDTH
 from estimators._response.transfer import Transfer, draw_given
 
@@ -105,12 +106,6 @@ def _quotient(stated: Complexes, true: Complexes) -> Complexes:
 
 def _variate(rng: np.random.Generator, distribution: str) -> float:
     """A draw of unit variance. Degrees of freedom widen an interval and not u, so t is normal."""
-    if distribution == "uniform":
-        within = rng.uniform(-1, 1)
-    elif distribution == "triangular":
-        within = rng.triangular(-1, 0, 1)
-    elif distribution == "arcsine":
-        within = math.cos(rng.uniform(0, math.pi))
-    else:
+    if distribution not in U_PER_HALF_WIDTH:
         return rng.standard_normal()
-    return within / U_PER_HALF_WIDTH[distribution]
+    return float(bounded_quantile(distribution, rng.uniform(-1, 1, 1))[0])

@@ -1,4 +1,4 @@
-"""Turns a calibration's columns into hertz, linear amplitudes, radians and standard uncertainties."""
+"""Turns a calibration's columns into hertz, linear gain, radians and standard uncertainties."""
 
 import math
 from collections.abc import Mapping
@@ -184,8 +184,9 @@ class _Conversion:
         part = self._parts.get("phase")
         if self._options.phase_sign is None and part and part.is_delay:
             problem = (
-                f"{part.column.label} is named a delay, which leaves its sign open: say lag-negative "
-                "if it is the output's phase minus the input's, and lag-positive for the reverse"
+                f"{part.column.label} is named a delay, which leaves its sign open: say "
+                "lag-negative if it is the output's phase minus the input's, and lag-positive "
+                "for the reverse"
             )
             self._ask("phase_sign", "lag-negative", problem)
         return -1.0 if self._options.phase_sign == "lag-positive" else 1.0

@@ -250,10 +250,10 @@ def _identity(root: Element) -> dict[str, str]:
 
 def _due(path: Path, root: Element) -> date | None:
     for statement in root.iterfind(".//{*}statements/{*}statement"):
-        if "recalibration" in statement.get("refType", "").lower():
-            if text := _first(statement, "{*}date"):
-                try:
-                    return date.fromisoformat(text[:10])
-                except ValueError:
-                    raise InputError(f"{path}: the due date {text[:40]!r} is not a date") from None
+        text = _first(statement, "{*}date")
+        if text and "recalibration" in statement.get("refType", "").lower():
+            try:
+                return date.fromisoformat(text[:10])
+            except ValueError:
+                raise InputError(f"{path}: the due date {text[:40]!r} is not a date") from None
     return None

@@ -16,7 +16,8 @@ TIME = re.compile(
     re.IGNORECASE,
 )
 INDEX = re.compile(
-    r"#|n|i|n[or]\.?|idx|index|seq(?:uence)?|row|(?:sample|point|reading)s?[ _]?(?:#|no\.?|number|index)?",
+    r"#|n|i|n[or]\.?|idx|index|seq(?:uence)?|row"
+    r"|(?:sample|point|reading)s?[ _]?(?:#|no\.?|number|index)?",
     re.IGNORECASE,
 )
 FREQUENCY = re.compile(r"f|ω|omega|(?:.*[\W_])?(?:fr[eé]q|frec).*", re.IGNORECASE)
@@ -39,11 +40,14 @@ class Heading:
 def split_heading(text: str) -> tuple[str, str | None]:
     """Name and unit of a heading such as "time_s", "CH1 (mV)", "f / kHz" or "C1 in V"."""
     bare = re.sub(rf"(?i)[,;]?\s*{COVERAGE.pattern}\s*[,;]?", " ", text[:MAX_HEADING_LENGTH])
+    bare = re.sub(r"(?<![\d.])9[59](?:[.,]\d+)? ?%", " ", bare)
     bare = re.sub(r"[(\[]\s*[)\]]", "", bare).strip()
     bare = re.sub(r"(?i)_per_", "/", bare)
     cased = text not in (text.upper(), text.lower())
     if found := _CHANNEL_WITH_UNIT.fullmatch(bare):
         return found[1], unit_named(found[2], cased=False)
+    if re.fullmatch(r"[pnumµ]?[VC]/.*[^V]", bare) and (gain := unit_named(bare)):
+        return "", gain
     for mark in _UNIT_STARTS.finditer(bare):
         bracket = mark[0] in "(["
         rest = bare[mark.start() if bracket else mark.end() :]
@@ -55,7 +59,7 @@ def split_heading(text: str) -> tuple[str, str | None]:
         loose = mark[0] == "_" or mark[0].isspace()
         if loose and re.fullmatch(r"(?i)[^sv%°]|min|amp|voltage|count", rest):
             continue
-        inside_unit = mark[0] == "/" and re.search(r"[(\[][^)\]]*$|[\s_][pnumk]?[VCA]$", name)
+        inside_unit = mark[0] == "/" and re.search(r"[(\[][^)\]]*$|[\s_]\w?[VCA]$", name)
         if unit is not None and not inside_unit:
             return name, unit
     # A unit in brackets may have more text after it.
@@ -114,7 +118,8 @@ def _cells(line: str, layout: Layout) -> list[str]:
     if width > 1 and '"' not in line:
         attempts.append(re.split(r"(?<![/\s])(?<!\bin)\s+(?![\s(\[/]|in\s)", line.strip()))
     if width == 1:
-        return max(attempts[:-1], key=len)
+        name, *others = max(attempts[:-1], key=len)
+        return [name, *(cell for cell in others if cell and "=" not in cell)]
     return next((cells for cells in attempts if len(cells) == width), split(line, BLANKS))
 
 
@@ -129,7 +134,8 @@ def _is_names_row(cells: Sequence[str], layout: Layout) -> bool:
     if layout.dialect.separator == BLANKS and len(cells) != len(layout.shape):
         return False
     if places[0] == 1 and layout.shape[0] is Kind.EMPTY and _cell(cells, 0):
-        return False
+        # LabVIEW heads its empty time column; Yokogawa starts its settings in that column.
+        return _cell(cells, 0).lower() == "x_value"
     if not others:
         return bool(first) and not re.search(r"[:=]|^waveform data$", first, re.IGNORECASE)
     if _is_axis(first):

@@ -69,7 +69,7 @@ def is_data(cells: Sequence[str], shape: Shape, places: Sequence[int]) -> bool:
         return True
     if not others:
         return bool(re.fullmatch(r"[-+−]?[.,]?\d\S*", first)) and kind_of(first) is Kind.TEXT
-    has_word = re.search(r"[^\W\d_]{2}|^[^\W\d_]|^#", first)
+    has_word = re.search(r"^(?![-+−]?[.,]?\d).*[^\W\d_]|^#", first)
     return not has_word and any(kind_of(cell) is Kind.NUMBER for cell in others)
 
 
@@ -88,7 +88,6 @@ def find_layout(lines: Sequence[str], decimal: str | None = None) -> Layout:
             continue
         start, beside = _start(rows, shapes, shape)
         if separator == "," and _commas_are_decimal(lines, start, typical, decimal):
-            decimal = ","
             continue
         places = value_places(shape)
         body = [(at, row) for at, row in enumerate(rows) if at >= start and len(row) > places[-1]]
@@ -126,7 +125,7 @@ def _divides_well(separator: str, lines: Sequence[str], typical: Sequence[Sequen
         return False
     numeric = [line for line in lines if re.match(r"\s*[-+]?[.,]?\d", line)]
     if separator == "\t" and any("\t\t" in line.strip() for line in numeric):
-        # Tabs that only line the columns up come in varying numbers, around a fixed number of cells.
+        # Tabs that only line the columns up vary in number, while the cells do not.
         tabs = {line.strip().count("\t") for line in numeric}
         if len(tabs) > 1 and len({len(line.split()) for line in numeric}) == 1:
             return False
@@ -178,7 +177,7 @@ def _commas_are_decimal(
     if not all(first.lstrip("+-").isdigit() for first in firsts):
         return False
     counts_up = all(float(b) > float(a) for a, b in pairwise(firsts))
-    if decimal or padded or (heading and not counts_up):
+    if decimal or padded or (heading and (not counts_up or len(heading.split()) == 1)):
         return True
     if counts_up:
         return False

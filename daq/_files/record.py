@@ -85,7 +85,7 @@ class _Reading:
         return Record(samples, rate_hz, start_s, self._unit(), trace.name, tuple(self._notes))
 
     def _filled_rows(self) -> slice:
-        """Oscilloscopes leave cells empty where a trace starts later or ends sooner than the screen."""
+        """Oscilloscopes leave cells empty where a trace does not fill the screen."""
         table, column = self._table, self._trace.column
         filled = ~np.isnan(column.values)
         if column.flaw:
@@ -128,7 +128,7 @@ class _Reading:
         return float(index[0])
 
     def _check_length(self) -> None:
-        """Without times or an index, only blank lines and a stated length can show a lost sample."""
+        """Without times or an index, only blank lines and a stated length show a lost sample."""
         table, unchecked = self._table, not (self._trace.time or self._trace.index)
         rows, stated = len(self._trace.column.values), self._settings.length()
         if stated and rows < stated:
@@ -185,7 +185,7 @@ class _Reading:
 
     @staticmethod
     def _may_be_seconds(time: Column, stamps: Floats) -> bool:
-        """Instruments that name no unit write seconds. Whole numbers are as often ms, or a count."""
+        """Instruments that name no unit write seconds. Whole numbers may be ms, or a count."""
         text = time.heading.text
         plain = not text or (TIME.fullmatch(text) and not re.search(r"[(\[]", text))
         return bool(plain) and not np.array_equal(stamps[:1000], np.round(stamps[:1000]))

@@ -21,7 +21,7 @@ _WORDS = {
         "var": r"\bvar(?:ian\w*)?\b",
         "u": r"\bu[c\d]*\b|\bun[cs]|unsicher|incert|\bstd|\bsd\b|sigma|σ|±|\+/?-|\bmu\b",
         "skip": r"deviat|abweich|\bdev\b|\berr|toleran|limit|nominal|temper|coheren|group|excit",
-        "real": r"\breal|^re\b|\bre$",
+        "real": r"\breal|(?<!db )\bre\b",
         "imag": r"\bimag|\bim\b",
         "phase": r"phas|\bfase|[φϕ]|\bphi\b|\barg\b|angle|winkel|\bdelay|\blag\b",
         "amplitude": r"ampl|\bamp\b|\bmag|sens|gain|betrag|empfind|\|.+\||modul|\babs\b|response"
@@ -49,14 +49,12 @@ def assign_roles(table: Table, options: ResponseOptions) -> tuple[dict[str, Part
     """The table's columns by role, and notes on what was assumed."""
     notes: list[str] = []
     if options.columns is None:
-        named = [(role, None) for role in _from_headings(table, options)]
-        notes += [
-            f"{column.label} is not used"
-            for column, (role, _) in zip(table.columns, named, strict=True)
-            if role == "skip"
-        ]
+        named = [split_role(role) for role in _from_headings(table, options)]
+        pairs = zip(table.columns, named, strict=True)
+        if unused := [column.label for column, (role, _) in pairs if role == "skip"]:
+            notes.append(f"not used: {', '.join(unused[:20])}")
     elif len(options.columns) == len(table.columns):
-        named = [split_role(entry) for entry in options.columns]  # type: ignore[misc]
+        named = [split_role(entry) for entry in options.columns]
     else:
         raise table.refusal(
             f"has {len(table.columns)} columns of numbers, but {len(options.columns)} are named; "
@@ -159,7 +157,8 @@ def _ask_for_columns(table: Table, roles: list[str], options: ResponseOptions) -
     lacking = ", and give the uncertainties that it lacks" if len(settings) > 1 else ""
     return (
         f"{problem}. Name the columns in order, with their units{lacking}. "
-        f"This is an example; take order, units and figures from the calibration:{advise(**settings)}"
+        "This is an example; take order, units and figures from the calibration:"
+        + advise(**settings)
     )
 
 
@@ -168,12 +167,10 @@ def _coverage_factor(table: Table, column: Column, notes: list[str]) -> float | 
     if own := _factors(text):
         return own.pop() if len(own) == 1 else None
     headings = [other.heading.text for other in table.columns]
-    remarks = [line for line in table.remarks if not any(h and h in line for h in headings[:1])]
+    remarks = [line for line in table.remarks if not headings[0] or headings[0] not in line]
     around = _factors("\n".join([*headings, *remarks]))
     if text.lower() in _OWN_HEADINGS or (_STANDARD.search(text) and not _EXPANDED.search(text)):
-        if _factors("\n".join(remarks)) <= {1.0}:
-            return 1.0
-        return None
+        return 1.0 if _factors("\n".join(remarks)) <= {1.0} else None
     if around:
         return around.pop() if len(around) == 1 else None
     if _EXPANDED.search(text) or re.search(r"(?i)expanded|erweitert|\b95 ?%", "\n".join(remarks)):

@@ -85,7 +85,7 @@ def parse_table(
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or encrypted Excel file; save it as .xlsx or CSV")
     size = file.seek(0, io.SEEK_END)
-    wants_bar = progress is not None and size >= _BAR_FROM_BYTES
+    wants_bar = size >= _BAR_FROM_BYTES
     bar = progress(f"Reading {path.name}", size) if progress and wants_bar else nullcontext(None)
     with decoded(file) as text, bar as advance:
         done = 0
@@ -192,7 +192,7 @@ def _pieces(text: TextIO) -> Iterator[str]:
 
 
 def _places(layout: Layout, headings: dict[int, Heading]) -> list[int]:
-    """Where there are numbers, and where a heading promises some though the first rows have none."""
+    """Where there are numbers, and where a heading promises some for later rows."""
     shape, filled = layout.shape, value_places(layout.shape)
     promised = [
         place

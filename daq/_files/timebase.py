@@ -60,7 +60,7 @@ def fit_grid(stamps: Floats, stated_step: float | None = None) -> Grid:
 
 
 def plainest_rate(rate_hz: float, doubt: float) -> float:
-    """The rate within `doubt` (relative) that takes fewest digits as a rate or as an interval."""
+    """The rate within the relative `doubt` that has fewest digits, as a rate or an interval."""
     for digits in range(15):
         candidates = [
             float(f"{rate_hz:.{digits}e}"),
@@ -83,7 +83,7 @@ def _blocks(stamps: Floats, start: float, step: float) -> Iterator[tuple[Floats,
 
 
 def _fit(stamps: Floats, step: float, resolution: Resolution) -> tuple[float, float, float, float]:
-    """Start and step by least squares, the largest residual, and its excess over what is allowed."""
+    """Start and step by least squares, the largest residual, and how far one is too large."""
     start, middle, sums = float(stamps[0]), (len(stamps) - 1) / 2, np.zeros(5)
     for rows, block, off in _blocks(stamps, start, step):
         weight = (resolution(block) / step + MAX_JITTER) ** -2
@@ -151,7 +151,9 @@ def _refuse_lone_steps(stamps: Floats, stated_step: float | None) -> None:
     """
     usual = _usual_step(stamps)
     if stated_step and abs(stated_step - usual) > 1e-4 * stated_step:
-        return
+        drift = stated_step * (len(stamps) - 1) - (stamps[-1] - stamps[0])
+        if abs(drift) <= 2 * max(usual, stated_step):
+            return
     steps = np.diff(stamps)
     if len(steps) > 8 and not steps[::2].any() and steps[1::2].all():
         raise UnevenError("each time comes twice, as in a peak-detect record; save samples", 1)

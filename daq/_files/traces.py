@@ -53,7 +53,7 @@ def pick_trace(table: Table, wanted: str | None) -> Trace:
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\s_]", "", name).casefold()
+    return re.sub(r"_voltage$|[\s_]", "", name.casefold())
 
 
 def _traces(table: Table) -> list[Trace]:
@@ -99,14 +99,17 @@ def _role(table: Table, at: int) -> str:
         return "time" if name.lower() in "xt" else "index"
     if TIME.fullmatch(name):
         return "time"
-    if INDEX.fullmatch(name) and not unit and not alone and _rises(column):
+    counts = column.values[:1000]
+    is_whole = np.array_equal(counts, np.round(counts), equal_nan=True)
+    if INDEX.fullmatch(name) and is_whole and not unit and not alone and _rises(column):
         return "index"
+    if at and not name and np.array_equal(counts, table.columns[0].values[:1000]):
+        return _role(table, 0)
     # Without a telling heading, an axis is the first column of a block, and it rises.
     opens_block = at == 0 or (table.beside and table.columns[at - 1].place < column.place - 1)
     if alone or not opens_block or unit or _TRACE.match(name) or not _rises(column):
         return "trace"
-    counts = column.values[:1000]
-    is_count = np.all(counts == np.round(counts)) and np.median(np.diff(counts)) == 1
+    is_count = is_whole and np.median(np.diff(counts)) == 1
     return "index" if is_count and not table.beside else "time"
 
 

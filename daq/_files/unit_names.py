@@ -71,10 +71,11 @@ def unit_named(text: str, *, cased: bool = True) -> str | None:
     frame = _PART.sub("x", text)
     if not parts or None in parts or not _FRAME.fullmatch(frame) or not _balanced(frame):
         return None
-    if not re.match(r"\(*x", frame) or not re.search(r"[x)\d]$", frame) or "xx" in frame:
+    if re.search(r"^[^(x]|[^x)\d]$|[x)\d] *\(|[x)]x|[/*(] *[/*)^]|\d\^| \^", frame):
         return None
     unit = re.sub(r" *([/*]) *", r"\1", frame).replace("x", "{}").format(*parts)
-    # Certificates write mV/m/s^2 for millivolts per unit of acceleration.
+    # Certificates write mV/m/s^2 and mV/ms^-2 for millivolts per unit of acceleration.
+    unit = re.sub(r"(?<=/)(?:ms\^-([12])|\(ms\^-([12])\))$", r"(m/s^\1\2)", unit)
     return re.sub(r"^(\w+)/(\w?m/s(?:\^2)?|\w?m[* ]s\^-[12])$", r"\1/(\2)", unit)
 
 

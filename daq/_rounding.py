@@ -22,9 +22,11 @@ def rounded(value: float, u: float) -> tuple[str, str]:
     place = u_short.adjusted() - 1
     short = _to_place(exact, max(place, exact.adjusted() + 1 - _MOST_DIGITS) if value else place)
     size = max(short.adjusted(), u_short.adjusted())
-    if place <= 3 and -4 <= size < _MOST_DIGITS:
+    if place <= 3 and size < _MOST_DIGITS and (size >= -4 or place >= -6):
         return f"{short:f}", f"{u_short:f}" if place >= -9 else f"{u_short:.1e}"
-    return _with_exponent(short, size), _with_exponent(u_short, u_short.adjusted())
+    return _with_exponent(short, short.adjusted() if short else size), _with_exponent(
+        u_short, place + 1
+    )
 
 
 def _to_place(number: Decimal, place: int) -> Decimal:

@@ -91,7 +91,9 @@ def _reach(errors: Mapping[str, Component], step: Step) -> float:
     if step != "auto":
         return 1.0 if step == "u" else 0.5
     shapes = [part.distribution for part in errors.values()]
-    return 1 / U_PER_HALF_WIDTH.get(shapes[0], 0.5) if len(shapes) == 1 else 2.0
+    if len(shapes) == 1 and shapes[0] in U_PER_HALF_WIDTH:
+        return (1 - 1e-15) / U_PER_HALF_WIDTH[shapes[0]]  # never rounded past the input's limit
+    return 2.0
 
 
 @lru_cache(maxsize=32)

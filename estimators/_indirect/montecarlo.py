@@ -14,7 +14,7 @@ from estimators._indirect.sampling import Sampler
 _BATCH = 20_000
 _LEAST_BATCHES = 10
 _MOST_BATCHES = 200
-_TRIALS_FOR_BUDGET = 8192
+_TRIALS_FOR_BUDGET = 4096
 _WHERE = "in a Monte Carlo trial"
 
 
@@ -118,10 +118,12 @@ def _shortest(ordered: Floats, coverage: float) -> tuple[float, float]:
 def _attribute(problem: Problem, draws: Floats, u: float) -> tuple[list[float], Floats]:
     """Each variable's mean slope, and its part of the variance that the slopes do not explain.
 
-    Both come from what the trials change by when that variable is held at its value.
+    Both come from what the trials change by when that variable is held at its value. The draws
+    are mirrored, since every distribution is symmetric, so an even function shows no slope.
     """
-    values = _values(problem, draws)
-    moves = draws - np.array(problem.values)[:, None]
+    centre = np.array(problem.values)[:, None]
+    draws = np.hstack([draws, 2 * centre - draws])
+    values, moves = _values(problem, draws), draws - centre
     slopes, weights = np.zeros(len(moves)), np.zeros(len(moves))
     for j, move in enumerate(moves):
         if spread := move @ move:
@@ -131,7 +133,8 @@ def _attribute(problem: Problem, draws: Floats, u: float) -> tuple[list[float], 
                 change = values - _values(problem, held)
             except EstimationError:
                 change = values - values.mean()  # f is undefined there, as sin(x)/x is at 0
-            slopes[j] = change @ move / spread
+            if (along := change @ move) ** 2 > 1e-20 * spread * (change @ change):
+                slopes[j] = along / spread
             weights[j] = np.var(change - slopes[j] * move)
     unexplained = float(np.var(values - slopes @ moves) / (np.var(values) or 1.0))
     if unexplained < 1e-12:

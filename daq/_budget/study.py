@@ -1,0 +1,129 @@
+"""Evaluates a budget file by one method or by all, and judges what they found."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from daq._budget.model import engine_of, options_of
+from daq._config.budget import BudgetConfig
+from daq._rounding import rounded
+from estimators._errors import EstimationError
+from estimators._indirect.bounds import Influence
+from estimators._indirect.model import Engine
+from estimators._indirect.options import METHODS
+from estimators._indirect.problem import Evaluation
+from estimators._quantity import Quantity, combine
+
+# Linearisation counts as biased if curvature moves the value or u by this share of u.
+BIAS_SHARE = 0.05
+
+_WARNINGS = {
+    "stationary": "the formula is flat about the inputs' values, so this method misses most of "
+    "the uncertainty; use montecarlo",
+    "unstable": "the statistics did not settle to two digits; set more trials, and look for a "
+    "divisor that comes near zero",
+    "heavy_tails": "an input has at most 2 degrees of freedom, so u does not settle; rely on the "
+    "coverage interval",
+    "correlation_limited": "the inputs' distributions cannot have the stated correlations; the "
+    "nearest were used",
+    "assumed_limits": "inputs without limits were cut off at their expanded uncertainty, so the "
+    "bounds are no guarantee",
+    "loose_bounds": "the bounds hold, but the search ended before they were tight",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Study:
+    """`found` has each method that gave a result, `failed` the reason for each that did not.
+
+    `linear` is the evaluation by `gum`, whether or not it was asked for, to compare others with.
+    """
+
+    config: BudgetConfig
+    engine: Engine
+    found: Mapping[str, Evaluation]
+    failed: Mapping[str, str]
+    linear: Evaluation | None
+    influences: list[Influence]
+    warnings: list[str]
+
+    @property
+    def leading(self) -> Evaluation:
+        """The evaluation whose budget is shown: the first that nothing speaks against."""
+        order = [self.found[name] for name in ("gum", "montecarlo") if name in self.found]
+        return next((each for each in order if not each.flags), next(iter(self.found.values())))
+
+    @property
+    def symbol(self) -> str:
+        return self.engine.formula.name or "result"
+
+
+def study_of(config: BudgetConfig) -> Study:
+    engine, options = engine_of(config, {}), options_of(config)
+    found, failed = {}, {}
+    if config.method == "all":
+        engine.formula.value.at([engine.inputs[name].value for name in engine.formula.names])
+    for method in METHODS if config.method == "all" else [config.method]:
+        try:
+            found[method] = engine.evaluate(method, options, {})
+        except EstimationError as error:
+            failed[method] = str(error)
+    if not found:
+        raise EstimationError(next(iter(failed.values())))
+
+    warnings = [f"inputs.{name}: the formula does not use it" for name in engine.unused]
+    warnings += [f"{method} gave no result: {reason}" for method, reason in failed.items()]
+    for method, evaluation in found.items():
+        warnings += [f"{method}: {_WARNINGS[flag]}" for flag in evaluation.flags]
+    rivals = dict(found)
+    for method in {"gum", "gum2"} - found.keys():
+        with suppress(EstimationError):
+            rivals[method] = engine.evaluate(method, options, {})
+    linear = rivals.get("gum")
+    if linear and "gum" in found and (rival := _contradiction(linear.quantity, rivals, engine)):
+        found["gum"] = replace(linear, flags=(*linear.flags, "biased"))
+        warnings.append(_bias(linear.quantity, rival))
+    influences = engine.influences(config.coverage) if "interval" in found else []
+    return Study(config, engine, found, failed, linear, influences, warnings)
+
+
+def _contradiction(
+    linear: Quantity, rivals: Mapping[str, Evaluation], engine: Engine
+) -> Evaluation | None:
+    """A nonlinear method whose value or u is too far from the linear one."""
+    for rival in (rivals[name] for name in ("gum2", "montecarlo") if name in rivals):
+        if "heavy_tails" in rival.flags:
+            continue
+        gaps = [rival.quantity.value - linear.value, rival.quantity.u - linear.u]
+        allowed = BIAS_SHARE * linear.u + 1e-13 * abs(linear.value)
+        if rival.samples is not None:
+            allowed += 3 * rival.quantity.u / math.sqrt(rival.samples.size)
+            # Drawing from Student's t widens u, which is no fault of the linearisation.
+            if any(item.dof < math.inf for item in engine.inputs.values()):
+                gaps.pop()
+        if max(map(abs, gaps)) > allowed:
+            return rival
+    return None
+
+
+def _bias(linear: Quantity, rival: Evaluation) -> str:
+    value, u = rounded(linear.value, linear.u)
+    other, other_u = rounded(rival.quantity.value, rival.quantity.u)
+    return (
+        f"linearisation is biased: gum gives {value} with u = {u}, but {rival.method} "
+        f"gives {other} with u = {other_u}; use montecarlo"
+    )
+
+
+def best_improvement(quantity: Quantity) -> tuple[str, float] | None:
+    """The source whose halving lowers u most, and u after it. Correlation counts."""
+
+    def halved(name: str) -> float:
+        part = quantity._components[name]
+        half = replace(part, loadings={variate: w / 2 for variate, w in part.loadings.items()})
+        return combine(quantity.value, {**quantity._components, name: half}).u
+
+    after = {name: halved(name) for name in quantity._components}
+    best = min(after, key=after.__getitem__, default=None)
+    return (best, after[best]) if best and after[best] < quantity.u else None

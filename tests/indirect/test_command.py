@@ -1,0 +1,133 @@
+"""`daq budget`, its examples, and those of the manual."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+from daq._budget.document import as_json
+from daq._budget.picture import draw
+from daq._budget.study import study_of
+from daq._budget.text import as_text
+from daq._config.base import validate
+from daq._config.characteristic import CharacteristicConfig, resolve_characteristic
+from estimators._indirect.options import METHODS
+from tests.support.cli import daq
+from tests.support.indirect import config
+
+ROOT = Path(__file__).parents[2]
+EXAMPLES = ROOT / "config" / "budgets"
+MANUAL = (ROOT / "docs" / "budgets.md").read_text(encoding="utf-8")
+QUANTITY = {
+    "value",
+    "unit",
+    "u",
+    "u_dynamic",
+    "u_static",
+    "dof",
+    "k",
+    "coverage",
+    "expanded_u",
+    "budget",
+}
+
+
+def studied(text, method):
+    return study_of(config(text).model_copy(update={"method": method, "trials": 20_000}))
+
+
+@pytest.mark.parametrize("method", [*METHODS, "all"])
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_every_example_by_every_method(path, method):
+    study = studied(path.read_text(encoding="utf-8"), method)
+    assert max(map(len, as_text(study).splitlines())) <= 80
+    document = json.loads(as_json(study))
+    for found in document.values() if method == "all" else [document]:
+        assert found.keys() >= QUANTITY
+        assert found["interval"][0] <= found["value"] <= found["interval"][1]
+
+
+def test_json_and_options(tmp_path):
+    path = tmp_path / "cube.toml"
+    path.write_text('formula = "x^3"\ninputs.x = { value = 10, u = 2 }')
+    found = json.loads(
+        daq("budget", path, "--method", "increments", "--json", "--coverage", "99 %").stdout
+    )
+    assert (found["value"], found["u"], found["budget"]["x"]) == approx((1120, 632, 632))
+    assert (found["unit"], found["dof"], found["k"]) == ("", None, approx(2.575829))
+    assert found["interval"] == approx([1120 - found["expanded_u"], 1120 + found["expanded_u"]])
+
+
+def test_all_methods_warn_of_bias_and_draw(tmp_path):
+    picture = tmp_path / "loss.png"
+    arguments = "--method", "all", "--trials", 20_000, "--plot", picture
+    done = daq("budget", EXAMPLES / "comparison-loss.toml", *arguments)
+    assert all(re.search(rf"^{method} ", done.stdout, re.MULTILINE) for method in METHODS)
+    assert "linearisation is biased" in done.stderr
+    assert picture.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_bad_formula_is_one_message_with_the_place(tmp_path):
+    path = tmp_path / "bad.toml"
+    path.write_text('formula = "2 * mas"\ninputs.mass = { value = 1, u = 1 }')
+    done = daq("budget", path, status=2)
+    assert (done.stdout, done.stderr.splitlines()[2]) == ("", "        ^^^")
+    assert f"{path}: formula, column 5: unknown name 'mas'; did you mean 'mass'?" in done.stderr
+
+
+@pytest.mark.parametrize("method", ["gum", "all"])
+@pytest.mark.parametrize(("u", "biased"), [(0.01, False), (2, True)])
+def test_bias_is_reported_only_where_it_matters(method, u, biased):
+    study = studied(f"formula = 'x^3'\ninputs.x = {{ value = 10, u = {u}, dof = 5 }}", method)
+    assert ("biased" in study.found["gum"].flags) is biased
+
+
+def test_one_failing_method_does_not_hide_the_others(tmp_path):
+    study = studied("formula = 'log(x)'\ninputs.x = { value = 3, u = 1 }\ninputs.y = 1", "all")
+    assert set(study.failed) == {"montecarlo"}
+    assert "error" in json.loads(as_json(study))["montecarlo"]
+    assert "inputs.y: the formula does not use it" in study.warnings
+    draw(study, tmp_path / "log.svg")
+    assert "No Monte Carlo density" in (tmp_path / "log.svg").read_text()
+
+
+def test_a_wide_table_is_split_and_keeps_its_digits():
+    name = "frequency_of_the_reference"
+    keys = "{ value = 10000000.0001234, u = 1.2e-6, unit = 'Hz' }"
+    text = as_text(studied(f"formula = '{name}'\ninputs.{name} = {keys}", "gum"))
+    assert "10000000.0001234" in text
+    assert max(map(len, text.splitlines())) <= 80
+    assert f"Most worth improving: {name}." in text
+
+
+@pytest.mark.parametrize("method", [*METHODS, "all"])
+@pytest.mark.parametrize("inputs", ["inputs.x = 0", "inputs.x = { value = 1e-170, u = 1e-171 }"])
+def test_exact_and_tiny_results_print(method, inputs):
+    study = studied(f"formula = 'x'\n{inputs}", method)
+    assert "nan" not in as_text(study) + as_json(study)
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", MANUAL, re.DOTALL)
+
+
+def test_the_manuals_output_is_current():
+    for block in blocks("console"):
+        command, _, output = block.partition("\n")
+        assert daq(*command.split()[2:], cwd=ROOT).stdout == output
+
+
+def test_the_manuals_files_and_code_run():
+    for block in blocks("toml"):
+        channels = tomllib.loads(block).get("channels", {})
+        for channel in channels.values():
+            stated = validate(CharacteristicConfig, channel["characteristic"], "manual")
+            assert resolve_characteristic(
+                stated, input_unit=stated.reading_unit, output_unit="degC"
+            )
+        assert channels or not study_of(config(block)).warnings
+    for block in blocks("python"):
+        exec(block, {})  # noqa: S102

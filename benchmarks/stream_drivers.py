@@ -16,7 +16,7 @@ import numpy as np
 from drivers import Block, Gap, _registry
 from drivers._acquire import acquire
 
-CASES = [("serial-frames", 2.5e6), ("serial-lines", 2.5e5)]
+CASES = [("serial-frames", 2.5e6), ("serial-lines", 1e6)]
 INPUTS = (1, 2)
 DURATION_S = 5.0
 

@@ -12,7 +12,7 @@ class Trace:
     """One input's samples, in `unit` where the instrument states one. Invalid samples are NaN.
 
     `flags` may hold "clipped", "holes", "overload" and "stale". `resolution` is the step of the
-    converter and `full_scale` its span, where they are known.
+    converter, and `full_scale` an oscilloscope's span or a meter's range, where they are known.
     """
 
     samples: NDArray[np.float64]

@@ -83,5 +83,5 @@ class Meter(ScpiDriver[MeterSettings]):
         return values
 
     def _block(self, began_ns: int, values: NDArray[np.float64]) -> Block:
-        trace = from_readings(values, self.settings.unit_of(1), full_scale=2 * self._range)
+        trace = from_readings(values, self.settings.unit_of(1), full_scale=self._range)
         return Block(began_ns, self._rate_hz, {1: trace})

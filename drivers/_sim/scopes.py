@@ -48,7 +48,7 @@ class SimulatedScope(ScpiDevice):
         codes = np.rint((volts - self.centre) * (2 * half / self.span))
         if self.suffers("clip"):
             codes[10:12] = half
-        return np.clip(codes, -half, half - 1).astype(np.int32) << (8 * width - bits)
+        return np.asarray(np.clip(codes, -half, half - 1) * 2 ** (8 * width - bits), np.int32)
 
 
 class InfiniiVision(SimulatedScope):

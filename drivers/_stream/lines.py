@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from drivers._stream.fields import Fields, number
 from drivers._stream.rows import Rows
 
 MAX_LINE_BYTES = 1 << 15
@@ -98,7 +98,7 @@ class LineParser:
             self._adopt(line[:MAX_LINE_BYTES])
             fields = self._plain(line).split()
             fits = len(fields) > max(self._columns) and all(
-                _number(fields[column]) is not None for column in self._columns
+                number(fields[column]) is not None for column in self._columns
             )
             if fits and len(fields) == self._candidate:
                 self._width = len(fields)
@@ -107,15 +107,14 @@ class LineParser:
         return b""
 
     def _parse(self, text: bytes, width: int) -> Rows | None:
-        text = self._plain(text)
-        fields, counts = text.split(), _fields_per_line(text)
+        fields = Fields(self._plain(text))
+        counts = fields.counts
         good = counts == width
-        if good.all():
-            picked = [fields[column::width] for column in self._columns]
-        else:
-            starts = (np.cumsum(counts) - counts)[good].tolist()
-            picked = [[fields[start + column] for start in starts] for column in self._columns]
-        values, readable = _numbers(picked)
+        firsts = (np.cumsum(counts) - counts)[good]
+        values, readable = np.empty((len(firsts), len(self._columns))), np.ones(len(firsts), bool)
+        for at, column in enumerate(self._columns):
+            values[:, at], is_number = fields.numbers(firsts + column)
+            readable &= is_number
         if self._has_mark:
             readable &= np.abs(values[:, -1]) < 2.0**62
         good[good] = readable
@@ -130,34 +129,3 @@ class LineParser:
         values = values if readable.all() else values[readable]
         marks = values[:, -1] if self._has_mark else None
         return Rows(values[:, np.newaxis, :], np.diff(kept, prepend=0), marks)
-
-
-def _fields_per_line(text: bytes) -> NDArray[np.int64]:
-    """For each line that is not blank. `text` ends in a line end."""
-    signs = np.frombuffer(text, np.uint8)
-    ends = signs == ord("\n")
-    blank = ends | (signs == ord(" ")) | (signs == ord("\t"))
-    field_ends = np.flatnonzero(blank[1:] > blank[:-1])
-    counts = np.diff(np.searchsorted(field_ends, np.flatnonzero(ends)), prepend=0)
-    return counts[counts > 0]
-
-
-def _number(field: bytes) -> float | None:
-    try:
-        return float(field)
-    except ValueError:
-        return None
-
-
-def _numbers(columns: list[list[bytes]]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """The values by line and column, and which lines were readable throughout."""
-    count = len(columns[0])
-    values, readable = np.empty((count, len(columns))), np.ones(count, bool)
-    for at, fields in enumerate(columns):
-        try:
-            values[:, at] = np.fromiter(map(float, fields), np.float64, count)
-        except ValueError:
-            numbers = [_number(field) for field in fields]
-            readable &= [number is not None for number in numbers]
-            values[:, at] = [number or 0.0 for number in numbers]
-    return values, readable

@@ -14,6 +14,7 @@ from drivers._stream.rows import UNKNOWN, Rows
 
 STALL_S = 0.25
 CATCH_UP_S = 2.0
+_LONGEST_HOLD_S = 10.0
 # How far a count of missing rows may run ahead of the clock: in seconds, or else in rows.
 _COUNTER_SLACK = 1.0, 100
 _GARBAGE_SLACK = 0.02, 10
@@ -29,6 +30,9 @@ class _Stall:
     samples: int = 0
     least_lag_s: float = math.inf
     arrival_s: float = 0.0
+    # When the stream last gained ground, and its lag then.
+    gained_s: float = 0.0
+    gained_lag_s: float = math.inf
 
 
 class Timeline:
@@ -83,7 +87,10 @@ class Timeline:
         stall.held.append(rows)
         stall.samples, stall.arrival_s = span, arrival_s
         stall.least_lag_s = min(stall.least_lag_s, lag_s)
-        if lag_s - self._lag_s < STALL_S / 2 or arrival_s - stall.since_s > CATCH_UP_S:
+        if lag_s < stall.gained_lag_s - STALL_S / 4:
+            stall.gained_s, stall.gained_lag_s = arrival_s, lag_s
+        given_up = arrival_s > min(stall.gained_s + CATCH_UP_S, stall.since_s + _LONGEST_HOLD_S)
+        if lag_s - self._lag_s < STALL_S / 2 or given_up:
             yield from self._release(blocks)
 
     def _begin(self, rows: Rows, arrival_s: float) -> Blocks:
@@ -137,7 +144,7 @@ class Timeline:
 
     def _longest_jump(self, rows: Rows, room_s: float) -> float:
         """More missing rows than time allows mean a counter that was reset, or mere noise."""
-        row_s = rows.values.shape[1] / self._rate_hz
+        row_s: float = rows.values.shape[1] / self._rate_hz
         slack_s, slack_rows = _GARBAGE_SLACK if self._counter is None else _COUNTER_SLACK
         return max(room_s, 0.0) / row_s + max(slack_s / row_s, slack_rows)
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from drivers import InstrumentError
 from drivers._instruments.serial_frames import SerialFramesSettings
 from drivers._stream.checksums import CHECKSUMS
+from drivers._stream.fields import number
 from drivers._stream.frames import FrameParser
 from drivers._stream.lines import MAX_LINE_BYTES, LineParser
 from drivers._stream.rows import UNKNOWN, Rows
@@ -79,6 +80,20 @@ def test_a_garbled_line_counts_as_missing(line, missing):
     rows = parse(LineParser([0, 1]), b"1,1\n2,2\n" + line + b"\n5,5\n", 4096)
     assert rows.values[:, 0, 0].tolist() == [2, 5]
     assert rows.steps.tolist() == [1, 1 + missing]
+
+
+@given(
+    st.sampled_from(["%.6f", "%+09.3f", "%d", "%.0f.", "%.11f", "%g", "%.3e"]),
+    st.integers(-3, 6),
+    st.sampled_from(["", "-", ".", "+.5", "1.2", "12", "1.2.345", "--1", "1x.000", "1e3", "-0"]),
+    st.integers(2, 299),
+)
+def test_many_lines_at_once_read_exactly_as_python_reads_each(form, exponent, odd, at):
+    values = np.random.default_rng(at).normal(size=300) * 10.0**exponent
+    fields = [(form % value).encode() for value in values]
+    fields[at] = odd.encode() or fields[at]
+    rows = parse(LineParser([0]), b"\n".join(fields) + b"\n")
+    assert rows.values.ravel().tolist() == [v for v in map(number, fields[1:]) if v is not None]
 
 
 def test_a_line_without_end_takes_bounded_memory():

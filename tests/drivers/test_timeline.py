@@ -120,6 +120,11 @@ def test_a_backlog_that_catches_up_is_no_gap():
     assert stream.outcome() == (3000, [])
 
 
+def test_a_backlog_that_clears_slowly_is_no_gap():
+    stream = Stream().send(0, 300).send(300, 9000, arrival=lambda s: max(s, 1.3 + 0.8 * s))
+    assert stream.outcome() == (9000, [])
+
+
 def test_a_pause_without_a_counter_is_a_gap_and_no_shift():
     assert Stream().send(0, 330).send(1330, 5000).outcome() == (4000, [None])
 

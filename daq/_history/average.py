@@ -56,7 +56,7 @@ class _Sums:
         self.first_ns = self.last_ns = first_ns
         self.n = 0
         self.weight = self.weight_squared = self.mean = self.spread = self.noise_spread = 0.0
-        self.systematic = self.coverage = 0.0
+        self.systematic = self.coverage = self.least_k = 0.0
         self.dofs: dict[str, float] = {}
         self.common: dict[str, float] = defaultdict(float)
         self.closed: dict[str, float] = defaultdict(float)
@@ -74,6 +74,8 @@ class _Sums:
         self.spread += weight * step * (quantity["value"] - self.mean)
         self.flags.update(result.flags)
         self.coverage = max(self.coverage, quantity["coverage"])
+        if "interval" in result.extras:  # its k comes from Monte Carlo or from bounds, not from t
+            self.least_k, self.separable = max(self.least_k, quantity["k"]), False
         self._add_budget(result, quantity, weight)
 
     def _add_budget(self, result: Result, quantity: Json, weight: float) -> None:
@@ -113,7 +115,7 @@ class _Sums:
         budget = noise | common
         # The noise level may have been estimated once for all, so its dof do not add up.
         dof = effective_dof(u, [(budget.get(source, 0), n) for source, n in self.dofs.items()])
-        k = coverage_factor(dof, self.coverage)
+        k = max(self.least_k, coverage_factor(dof, self.coverage) if self.coverage < 1 else 0)
         scatter, u_scatter = self._scatter(u_noise)
         return Average(
             channel=channel,

@@ -14,7 +14,8 @@ from daq._config.station import load_store
 from daq._errors import InputError
 from daq._history.period import parse_instant
 from daq._records import Json
-from daq._store.filters import Filters
+from daq._store import tables
+from daq._store.filters import Filters, matching
 from daq._store.reader import Reader
 from daq._store.rows import StoredEvent, StoredResult
 from daq._times import iso
@@ -104,7 +105,14 @@ class Selection:
 
     def is_superseded(self) -> bool:
         """Whether results are shown as measured although some have been reprocessed."""
-        return self.revision == 0 and self.reader.count(**self.filters | Filters(revision=1)) > 0
+        if self.revision != 0:
+            return False
+        original_id = tables.results.c.original_id
+        # The order leads to the index of revisions, and spares a scan of all results.
+        revisions = tables.results.select().where(original_id.is_not(None)).order_by(original_id)
+        with self.reader.snapshot() as connection:
+            wanted = matching(self.filters | Filters(revision=None), connection.dialect.name)
+            return connection.execute(revisions.where(*wanted).limit(1)).first() is not None
 
     def _settings(self, settings_id: str) -> ChannelSettings | DerivedSettings | None:
         found = self.reader.settings(settings_id)

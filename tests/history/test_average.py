@@ -64,6 +64,14 @@ def test_a_source_renamed_between_settings_does_not_average_down():
     assert found.u == pytest.approx(1)
 
 
+def test_guaranteed_bounds_stay_guaranteed():
+    results = [result(1, budget, extras={"interval": []}) for budget in ({"a": 1}, {"b": 3})]
+    for each in results:
+        each.quantities["max"].update(coverage=1.0, k=3**0.5)
+    (found,) = averaged(results)
+    assert (found.coverage, found.expanded_u) == pytest.approx((1, 2 * 3**0.5))
+
+
 def test_derived_results_that_share_a_record_share_its_noise():
     budget = {"fast.noise": 1.0, "slow.noise": 1.0, "noise": 1.0}
     uses = [{"inputs": {"fast": f"f{n}", "slow": f"s{n // 8}"}} for n in range(16)]

@@ -9,6 +9,7 @@ from playwright.async_api import async_playwright
 from daq._errors import InputError
 from daq._history.report.run import report
 from daq._history.report.trend import PLACES, Trend
+from daq._history.report.typeset import hertz, typeset
 from daq._history.reprocess.run import reprocess
 from daq._history.selection import Request, select
 from daq._records import Event
@@ -41,9 +42,9 @@ def test_a_result_is_stated_with_all_that_it_rests_on(lab):
     )
     text = text_of(written(lab, result_id))
     for wanted in (
-        "({} ± {}) m/s^2".format(*rounded(value, expanded_u)),
+        "({} ± {}) m/s²".format(*rounded(value, expanded_u)),
         "shock, result 3",
-        "≤ 1050 m/s^2 pass",
+        "≤ 1050 m/s² pass",
         "Gain, 0.577 % of the reading; uniform",
         "replay of shock.csv",
         "Certificate A-1041",
@@ -107,6 +108,12 @@ def test_an_unknown_result(lab, result, message):
     with pytest.raises(InputError, match=message):
         written(lab, result)
     assert not (lab.folder / "report.html").exists()
+
+
+def test_typesetting_keeps_the_meaning():
+    assert typeset("(-1.5e-5 ± 2.0e-7) (m/s^2)^2*s^-1") == "(−1.5e−5 ± 2.0e−7) (m/s²)²·s⁻¹"
+    assert typeset("V/Hz**0.5 in-line") == "V/Hz**0.5 in-line"
+    assert [*map(hertz, (0, 0.5, 1e6, 44_100))] == ["0 Hz", "0.5 Hz", "1 MHz", "44.1 kHz"]
 
 
 def test_a_long_trend_stays_small_and_keeps_its_peak():

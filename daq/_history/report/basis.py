@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import fmean
 
 from daq._channel.settings import ChannelSettings, DerivedSettings, Limit, NoiseRecord, StaticTerm
 from daq._history.meanings import source_meaning
 from daq._history.readings import identity
+from daq._history.report.typeset import hertz
 from daq._records import Json
 
 AnySettings = ChannelSettings | DerivedSettings | None
@@ -38,7 +40,8 @@ def basis_of(settings: AnySettings, settings_id: str, instrument: str | None) ->
     if settings is None:
         return Basis([("Settings", f"{settings_id} (not in this store)")], [])
     if isinstance(settings, DerivedSettings):
-        facts, assumptions = list(_model(settings.model)), list(_model_assumptions(settings.model))
+        facts = [*_model(settings.model), ("Channels used", ", ".join(settings.available))]
+        assumptions = list(_model_assumptions(settings.model))
     else:
         facts = [("Instrument", instrument or "did not identify itself"), *_calibration(settings)]
         assumptions = list(dict.fromkeys(map(_sentence, _assumptions(settings))))
@@ -54,7 +57,7 @@ def describe_source(source: str, settings: AnySettings) -> str:
             return str(given.get("description") or "Input of the formula")
         channel, _, own = source.partition(".")
         if not own:
-            return "Source that channels share" if source in settings.available else ""
+            return ""
         return f"{source_meaning(own) or 'Static source'} ({channel})"
     return source_meaning(source)
 
@@ -91,7 +94,7 @@ def _calibration(settings: ChannelSettings) -> Iterator[tuple[str, str]]:
         yield "Calibration", "not identified in the settings"
     yield "Calibration due", str(settings.calibration_due or "not stated")
     if settings.characteristic:
-        yield "Characteristic", str(settings.characteristic.get("kind", "non-linear"))
+        yield "Characteristic", _characteristic(settings.characteristic)
     if settings.sensitivity:
         per = f"{settings.instrument_unit or 'reading'} per {settings.unit or '1'}"
         yield "Sensitivity", f"{settings.sensitivity:.10g} {per}"
@@ -99,16 +102,33 @@ def _calibration(settings: ChannelSettings) -> Iterator[tuple[str, str]]:
         yield f"Response of {link['name']}" if link["name"] else "Response", _link(link)
 
 
+def _characteristic(given: Json) -> str:
+    if "reading" in given:
+        return f"table of {len(given['reading'])} points, {given['interpolation']} interpolation"
+    side, key = ("input", "formula") if "formula" in given else ("reading", "forward")
+    values = (f"{name} = {_stated(each)}" for name, each in given["parameters"].items())
+    return "; ".join([f"{side} = {given[key]}", *values])
+
+
+def _stated(given: Json) -> str:
+    """An input of a formula, as in "2.5 kg (u 0.001)"."""
+    keys = {key: x for key, x in given.items() if x not in (None, "") and x is not False}
+    keys.pop("description", None)
+    value, unit = keys.pop("value", None), keys.pop("unit", "")
+    if observations := keys.pop("observations", None):
+        value = f"mean of {len(observations)} observations, {fmean(observations):.10g}"
+    details = ", ".join(f"{key.replace('_', ' ')} {x}" for key, x in keys.items())
+    return f"{'' if value is None else value} {unit} {f'({details})' if details else ''}".strip()
+
+
 def _link(link: Json) -> str:
     if "model" in link:
         given = (f"{n} = {x:.6g} (u = {u:.2g})" for n, (x, u) in link["parameters"].items())
         text = f"{link['model']} model: {', '.join(given)}; in SI units"
     else:
-        hertz = link["table"]["frequency_hz"]
-        text = f"table of {len(hertz):,} frequencies, {hertz[0]:.10g} Hz to {hertz[-1]:.10g} Hz"
-    return text + (
-        "; used from {:.10g} Hz to {:.10g} Hz".format(*link["band"]) if link["band"] else ""
-    )
+        knots = link["table"]["frequency_hz"]
+        text = f"table of {len(knots)} frequencies, {hertz(knots[0])} to {hertz(knots[-1])}"
+    return text + ("; used from {} to {}".format(*map(hertz, link["band"])) if link["band"] else "")
 
 
 def _assumptions(settings: ChannelSettings) -> Iterator[str]:
@@ -145,11 +165,7 @@ def _model(model: Json) -> Iterator[tuple[str, str]]:
     yield "Formula", model["formula"]
     yield from (("where", f"{name} = {text}") for name, text in model["intermediates"].items())
     yield "Method", _METHODS.get(model["method"], str(model["method"]))
-    for name, given in model["inputs"].items():
-        stated = {k: v for k, v in given.items() if v not in (None, "") and v is not False}
-        if observations := stated.get("observations"):
-            stated["observations"] = len(observations)
-        yield f"Input {name}", ", ".join(f"{key} = {value}" for key, value in stated.items())
+    yield from ((f"Input {name}", _stated(given)) for name, given in model["inputs"].items())
 
 
 def _model_assumptions(model: Json) -> Iterator[str]:

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from daq._history.selection import Selection
 from daq._records import Event
+from daq._store.reader import Reader
 
 MOST_LISTED = 100
 MOST_SHADED = 400
@@ -28,9 +28,11 @@ def concerns(source: str, sources: Collection[str]) -> bool:
     return source in sources or not source.startswith(("channels/", "instruments/"))
 
 
-def read_log(selection: Selection, sources: Collection[str], start_ns: int, end_ns: int) -> Log:
+def read_log(
+    reader: Reader, station: str, sources: Collection[str], start_ns: int, end_ns: int
+) -> Log:
     """A gap is recorded when it ends, so those recorded after `end_ns` are looked at too."""
-    log, reader, station = Log(), selection.reader, selection.station
+    log = Log()
     within = reader.events(station=station, since_ns=start_ns, until_ns=end_ns)
     later = reader.events(station=station, since_ns=end_ns, kind="gap")
     for stored in (each for events in (within, later) for each in events):

@@ -1,5 +1,6 @@
 """What the report of a period shows. The results are read once, in bounded memory."""
 
+import time
 from collections import Counter, defaultdict
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -98,6 +99,7 @@ class _Channel:
             "count": self.count,
             "revised": self.revised,
             "flags": self.flags,
+            "uses": setups[-1].last.result.extras.get("inputs", {}),
             "rows": rows,
             "setups": setups,
             "budgets": budget_tables(stated, only if alike else None),
@@ -123,8 +125,12 @@ def period_page(selection: Selection, *, include_flagged: bool) -> dict[str, Any
             advance(1)
     averages = averager.take()
     start_ns = first_ns if selection.since_ns is None else selection.since_ns
-    end_ns = end_ns if selection.until_ns is None else selection.until_ns
-    log = read_log(selection, {s for c in channels.values() for s in c.sources}, start_ns, end_ns)
+    if selection.until_ns is not None:
+        end_ns = min(selection.until_ns, max(end_ns, time.time_ns()))
+    elif selection.since_ns is not None:
+        end_ns = max(end_ns, time.time_ns())
+    sources = {source for channel in channels.values() for source in channel.sources}
+    log = read_log(selection.reader, selection.station, sources, start_ns, end_ns)
     return {
         "start_ns": start_ns,
         "end_ns": end_ns,

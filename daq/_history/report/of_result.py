@@ -48,22 +48,25 @@ def result_page(selection: Selection, stored: StoredResult) -> dict[str, Any]:
     versions = [reader.get(original_id, waveforms=False), *reader.revisions(original_id)]
     inputs = _inputs(selection, result)
     duration_ns = Input.of(Outcome(result)).duration_ns
-    sources = {s for each in (stored, *inputs) for s in event_sources(selection, each.result)}
+    sources, end_ns = event_sources(selection, result), result.time_ns + duration_ns + 1
     return {
         **_part(selection, stored),
         "duration_s": duration_ns / 1e9,
         "versions": [version for version in versions if version],
         "inputs": [_part(selection, each) for each in inputs],
         "inputs_gone": result.extras.get("inputs", {}).keys() - {i.result.channel for i in inputs},
-        "log": read_log(selection, sources, result.time_ns, result.time_ns + duration_ns + 1),
+        "log": read_log(reader, stored.station, sources, result.time_ns, end_ns),
     }
 
 
 def event_sources(selection: Selection, result: Result) -> set[str]:
-    """The sources of the events that concern a result's channel."""
-    settings, sources = selection.settings(result.settings_id), {f"channels/{result.channel}"}
-    if isinstance(settings, ChannelSettings) and settings.instrument:
-        sources.add(f"instruments/{settings.instrument['name']}")
+    """The sources of the events that concern a result: its channel, and all that feeds it."""
+    sources = set()
+    for each in (result, *(stored.result for stored in _inputs(selection, result))):
+        sources.add(f"channels/{each.channel}")
+        settings = selection.settings(each.settings_id)
+        if isinstance(settings, ChannelSettings) and settings.instrument:
+            sources.add(f"instruments/{settings.instrument['name']}")
     return sources
 
 

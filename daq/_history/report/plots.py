@@ -16,6 +16,7 @@ from daq._channel.settings import Limit
 from daq._display.curves import Curves
 from daq._display.spectra import Spectra
 from daq._history.report.trend import Trend
+from daq._history.report.typeset import hertz, typeset
 
 POINTS = 1200
 
@@ -51,7 +52,8 @@ def record_plot(curves: Curves) -> str:
         estimate = curves.line(curves.estimate, POINTS)
         expanded = curves.line(curves.k * curves.u, POINTS)
         panels[0].plot(estimate.x / scale, estimate.y, color=_BLUE, marker=marker, label="Estimate")
-        _shade(panels[0], band.x / scale, band.lower, band.upper, f"± U (k = {curves.k:.2f})")
+        shade: Any = {"color": _BLUE, "alpha": 0.2, "lw": 0, "label": f"± U (k = {curves.k:.2f})"}
+        panels[0].fill_between(band.x / scale, band.lower, band.upper, **shade)
         panels[1].plot(expanded.x / scale, expanded.y, color=_BLUE, marker=marker)
         panels[1].set(ylabel=_labelled("U", curves.unit), ylim=(0, None))
     panels[0].set_ylabel(_labelled("Input" if band else "Reading", curves.unit))
@@ -76,7 +78,7 @@ def spectrum_plot(spectra: Spectra, unit: str | None) -> str | None:
     with np.errstate(divide="ignore"):
         response.plot(spectra.amplitude.x, 20 * np.log10(spectra.amplitude.y), color="black")
     lowest, highest = spectra.naive.x[0], spectra.amplitude.x[-1]
-    response.set(xlabel="Frequency (Hz)", ylabel="Response (dB)", xlim=(lowest, highest))
+    response.set(xlabel="Frequency", ylabel="Response (dB)", xlim=(lowest, highest))
     low, high = spectra.band_hz or (0, np.inf)
     outside = [(a, b) for a, b in ((lowest, low), (high, highest)) if a < b]
     for axes in (signal, response):
@@ -84,8 +86,9 @@ def spectrum_plot(spectra: Spectra, unit: str | None) -> str | None:
             axes.axvspan(*ends, color=_AMBER, alpha=0.12, lw=0, label="Not calibrated")
         if spectra.cutoff_hz and spectra.cutoff_hz < highest:
             axes.axvline(spectra.cutoff_hz, color=_RED, linestyle="--", label="Cutoff")
+    signal.yaxis.set_major_formatter("{x:g}")
+    response.xaxis.set_major_formatter(lambda frequency_hz, _: hertz(frequency_hz))
     for axis in (signal.yaxis, response.xaxis):
-        axis.set_major_formatter("{x:g}")
         axis.set_minor_formatter("")
     return _image(figure)
 
@@ -127,12 +130,8 @@ def _figure(ratios: Sequence[int], height_in: float) -> tuple[Figure, list[Axes]
     return figure, list(panels[:, 0])
 
 
-def _shade(axes: Axes, x: Any, lower: Any, upper: Any, label: str) -> None:
-    axes.fill_between(x, lower, upper, color=_BLUE, alpha=0.2, linewidth=0, label=label)
-
-
 def _labelled(name: str, unit: str | None) -> str:
-    return f"{name} ({unit})" if unit else name
+    return f"{name} ({typeset(unit)})" if unit else name
 
 
 def _image(figure: Figure) -> str:

@@ -14,6 +14,7 @@ from daq._history.output import replacing
 from daq._history.report.basis import describe_limit
 from daq._history.report.of_period import period_page
 from daq._history.report.of_result import find_result, result_page
+from daq._history.report.typeset import hertz, typeset
 from daq._history.selection import Selection
 from daq._history.text import counted, with_uncertainty
 from daq._rounding import rounded
@@ -51,11 +52,13 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "counted": counted,
         "dof": lambda dof: "∞" if dof is None or math.isinf(dof) else f"{dof:.0f}",
-        "limit": describe_limit,
+        "hertz": hertz,
+        "limit": lambda limit, unit: typeset(describe_limit(limit, unit)),
         "meaning": flag_meaning,
         "percent": lambda share: f"{100 * share:.10g}\N{NO-BREAK SPACE}%",
-        "stated": with_uncertainty,
-        "two_digits": lambda u: rounded(u, u)[0],
+        "stated": lambda quantity: typeset(with_uncertainty(quantity)),
+        "two_digits": lambda u: typeset(rounded(u, u)[0]),
+        "typeset": typeset,
         "utc": lambda time_ns: iso(time_ns).replace("T", " ").removesuffix("Z"),
     }
     return environment

@@ -14,6 +14,7 @@ from daq._history.reprocess.context import Records
 from daq._history.reprocess.ledger import Ledger
 from daq._records import Result
 from daq._store.rows import StoredResult
+from estimators._units import as_difference
 
 # More than the daemon keeps while it waits for a result's partners.
 KEPT_PER_CHANNEL = 2048
@@ -91,7 +92,8 @@ def _match(
             raise Skipped(f"no result of {name} was paired with it")
         outcome = outcome_of(name, used[name])
         for quantity, unit in channel.settings.available[name].items():
-            if outcome.result.quantities.get(quantity, {"unit": unit})["unit"] != unit:
+            had = outcome.result.quantities.get(quantity, {"unit": unit})["unit"]
+            if had != unit and as_difference(had) != unit:
                 raise Skipped(f"its input from {name} is in another unit; reprocess that too")
         inputs[name] = Input.of(outcome)
     return Match(result.time_ns, result.provenance["duration_ns"], inputs)

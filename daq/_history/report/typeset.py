@@ -1,0 +1,21 @@
+"""Numbers and units as they are printed, rather than typed."""
+
+import re
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_POWER = re.compile(r"(?:\^|\*\*)(-?\d+)(?![\d.])")
+_MINUS = re.compile(r"-(?=\d)")
+_TIMES = re.compile(r"(?<!\*)\*(?!\*)")
+_PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
+
+
+def typeset(text: str) -> str:
+    """Whole exponents raised, and the proper signs for minus and times."""
+    text = _POWER.sub(lambda found: found[1].translate(_RAISED), text)
+    return _TIMES.sub("·", _MINUS.sub("−", text))
+
+
+def hertz(frequency_hz: float, digits: int = 10) -> str:
+    rounded_hz = float(f"{frequency_hz:.{digits}g}")
+    scale, prefix = next((pair for pair in _PREFIXES if rounded_hz >= pair[0]), (1, ""))
+    return f"{rounded_hz / scale:.10g} {prefix}Hz"

@@ -14,7 +14,10 @@ from estimators._dynamic.ledger import Entry, Ledger
 from estimators._dynamic.quantities import EXTREMES, TIMES
 
 _SIGNS = {"max": 1.0, "min": -1.0}
+
+# A flat stretch holds this share of the samples, within this share of the whole swing.
 _FLAT_SHARE = 0.25
+_RIPPLE_SHARE = 0.12
 
 
 def add_scatter_bias(ledger: Ledger, source: str, sigma: float, independent: float) -> None:
@@ -43,16 +46,18 @@ def add_ripple_bias(ledger: Ledger, sources: list[str], sigma: float) -> None:
     x = ledger.estimate
     u = np.sqrt(sum((ledger.entries[source].variance for source in sources), np.zeros(x.size)))
     # An error in proportion to a steady level makes no ripple.
-    most = float(u.max()) * float(np.ptp(x)) / (float(np.abs(x).max()) or 1.0)
+    lowest, highest = float(x.min()), float(x.max())
+    most = float(u.max()) * (highest - lowest) / (max(highest, -lowest) or 1.0)
+    widest = _RIPPLE_SHARE * (highest - lowest) + 5 * sigma
     shifts = dict.fromkeys(_extremes(ledger), 0.0)
     for extreme in shifts:
         signed = x if extreme == "max" else -x
         at = signed.argmax()
-        flat = signed[signed >= signed[at] - 5 * math.hypot(min(u[at], most), sigma)]
+        flat = signed[signed >= signed[at] - min(5 * math.hypot(min(u[at], most), sigma), widest)]
         if flat.size >= _FLAT_SHARE * x.size:
             height = signed[at] - flat.sum() / flat.size
             reach = (signed + 2 * np.minimum(u, most)).max() - signed[at]
-            excess = max(height**2 / 1.5 - (3 * sigma) ** 2 / 1.5, (reach / 1.7) ** 2) - u[at] ** 2
+            excess = max((height**2 - 9 * sigma**2) / 1.5, (reach / 1.7) ** 2) - u[at] ** 2
             shifts[extreme] = min(math.sqrt(max(0.0, excess)), 3 * most)
     if any(shifts.values()):
         largest = max(sources, key=ledger.total)

@@ -21,7 +21,6 @@ from estimators._dynamic.spectrum import bell
 
 # A removed signal whose envelope exceeds this multiple of its mean square is an event, not lasting.
 _EVENT = 10
-_MOST_BOOST = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,11 +134,8 @@ def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lasti
     removed, envelope = removed_events(inversion, noise)
     weights = np.square(bell(envelope.size))
     events = envelope * (envelope > _EVENT * lasting)
-    explained = float(weights @ events) / float(weights.sum())
-    # What the spectrum shows beyond the events found belongs first to them, and then everywhere.
-    boost = min(max(lasting / explained, 1.0), _MOST_BOOST) if explained else 1.0
-    even = max(0.0, lasting - boost * explained)
-    variance = np.maximum((envelope + (boost - 1) * events)[inversion.keep], even)
+    even = max(0.0, lasting - float(weights @ events) / float(weights.sum()))
+    variance = np.maximum(envelope[inversion.keep], even)
     ledger.entries["regularization"].variance = variance
     errors = {"regularization.seen": -removed[inversion.keep]}
     bias.add_envelope(ledger, "regularization", np.sqrt(variance), errors)

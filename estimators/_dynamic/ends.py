@@ -100,12 +100,19 @@ def predict(values: Floats, cutoff: float, noise_density: float, room: int) -> P
         if (ahead * _fade(steps)).max() <= limit:
             break
         coefficients = coefficients * 0.98 ** np.arange(1, coefficients.size + 1)
-    quarters = means[-(count // 4) * 4 :].reshape(4, -1).sum(axis=1) / (count // 4)
-    drift = (float(quarters @ quarters) / 4) ** 0.5
+    drift = min(_drift(means), _drift(values))
     unrest = scatter * stride
     return Prediction(
         coefficients, stride, steps, count * stride, innovation * stride, drift, unrest
     )
+
+
+def _drift(values: Floats) -> float:
+    """The scatter of the means of the four quarters."""
+    length = values.size // 4
+    quarters = values[-4 * length :].reshape(4, length).sum(axis=1) / length
+    quarters -= quarters.sum() / 4
+    return (float(quarters @ quarters) / 4) ** 0.5
 
 
 def _fitted(means: Floats, order: int, noise: float) -> tuple[Floats, float]:

@@ -14,10 +14,11 @@ from estimators._dynamic.noise import Noise
 
 # A squared envelope starts to count at this multiple of its mean under noise alone, and counts in
 # full at twice that. The higher the band, the more noise a false alarm would bring in.
-_THRESHOLDS = np.array([1.3, 6.5, 25.0])
+_THRESHOLDS = np.array([1.8, 7.0, 25.0])
 
-# Part of what was removed stays under those thresholds. Simulation puts the whole at this multiple.
-_UNSEEN = 1.3
+# What barely shows has about as much again under the noise of the next band up. Simulation puts
+# the end of "barely" at this multiple of the threshold.
+_BARELY = 100.0
 
 
 def removed_events(inversion: Inversion, noise: Noise) -> tuple[Floats, Floats]:
@@ -33,19 +34,22 @@ def removed_events(inversion: Inversion, noise: Noise) -> tuple[Floats, Floats]:
         analytic = fft.ifft(2 * removed.gains[band] * inversion.output, inversion.size)[:count]
         excess = (analytic.real**2 + analytic.imag**2) / limit
         if inversion.ends:
-            excess /= _caution(inversion, removed.leak[band], noise)
-        total += analytic * np.clip(excess - 1, 0.0, 1.0)
-    total *= _UNSEEN
+            excess /= _caution(inversion, removed.leak[band], noise, predicted=band == 0)
+        total += analytic * (np.clip(excess - 1, 0.0, 1.0) * (1.1 + _BARELY / (_BARELY + excess)))
     return total.real, total.real**2 + total.imag**2
 
 
-def _caution(inversion: Inversion, leak: Floats, noise: Noise) -> Floats:
-    """By how much the errors of the continuations add to a band's noise near the ends."""
+def _caution(inversion: Inversion, leak: Floats, noise: Noise, *, predicted: bool) -> Floats:
+    """By how much the errors of the continuations multiply a band's noise near the ends.
+
+    Above the cutoff nothing was `predicted`, and the whole continuation counts as error.
+    """
     assert inversion.ends
     caution = np.ones(inversion.values.size)
     leak = leak[: caution.size]
     for end, side in zip(inversion.ends, (caution, caution[::-1]), strict=True):
-        gain = 1 + float(end.coefficients @ end.coefficients)
-        error = gain * end.innovation if end.steps else end.drift**2
+        error = end.innovation * (1 + float(end.coefficients @ end.coefficients))
+        if not (predicted and end.steps):
+            error += end.drift**2 + end.unrest
         side[: leak.size] += leak * (4 * error / noise.sigma**2)
     return caution

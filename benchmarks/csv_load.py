@@ -44,7 +44,7 @@ def write(path: Path, form: str, rows: int, decimal: str) -> None:
 
 
 def load(reader: str, path: str, form: str) -> None:
-    """Prints CPU seconds and peak MiB. Runs in a process of its own, so that the peak is its own."""
+    """Prints CPU seconds and peak MiB. A process of its own keeps the peaks apart."""
     heading, _, separator, _ = FORMS[form]
     started = time.process_time()
     if reader == "numpy":

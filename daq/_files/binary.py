@@ -91,8 +91,8 @@ def read_sheets(path: Path, file: BinaryIO) -> dict[str, str]:
         sheets, cells = {}, 0
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
             # Some programs store a wrong extent, which would cut rows off.
-            sheet.reset_dimensions()  # type: ignore[union-attr]
-            lines = []
+            sheet.reset_dimensions()
+            lines: list[str] = []
             for row in sheet.iter_rows():
                 cells += len(row)
                 if cells > MAX_WORKBOOK_CELLS or len(lines) == MAX_SHEET_ROWS:

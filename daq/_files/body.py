@@ -29,6 +29,8 @@ class Body:
         self._index = layout.start
         self.rows = 0
         self.signs = {at: split_sign(cell)[1] for at, cell in enumerate(first_row) if at in places}
+        kinds = {kind for at, kind in enumerate(layout.shape) if at in places}
+        self._is_plain = not any(self.signs.values()) and kinds <= {Kind.NUMBER, Kind.EMPTY}
         self.flaws: dict[int, tuple[int, str]] = {}
         self.runs: list[tuple[int, int]] = []
         self.beside: list[list[str]] = []
@@ -53,7 +55,7 @@ class Body:
 
     def _add_clean(self, text: str) -> bool:
         dialect, shape = self._layout.dialect, self._layout.shape
-        if self.below or any(self.signs.values()) or Kind.CLOCK in shape or "#" in text:
+        if self.below or "#" in text or not self._is_plain:
             return False
         if dialect.decimal == ",":
             if dialect.separator == "," or "." in text:

@@ -1,6 +1,7 @@
 """Turns a calibration's columns into hertz, linear gain, radians and standard uncertainties."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -19,6 +20,7 @@ from estimators._units import convert
 MAX_FREQUENCIES = 1_000_000
 
 _NEPER_PER_DB = math.log(10) / 20
+_GAIN = re.compile(r"\b[pnuµm]?[VC]/(?:[kMuµ]?Pa|k?N|g|K|V|m/s²|m/s\^2|\(m/s(?:²|\^2)\))(?!\w)")
 _SHARES = {"%": 1e-2, "ppm": 1e-6, "relative": 1.0, "dB": _NEPER_PER_DB}
 
 
@@ -71,7 +73,7 @@ class _Conversion:
         for name, values in arrays.items():
             self._require(np.isfinite(values), f"the {name} is too large")
         order = self._order(frequency_hz)
-        return replace(found, **{key: v[order] for key, v in arrays.items()})  # type: ignore[arg-type]
+        return replace(found, **{key: v[order] for key, v in arrays.items()})
 
     def _ask(self, key: str, example: object, problem: str) -> None:
         self._asked.setdefault(key, (problem, example))
@@ -178,6 +180,9 @@ class _Conversion:
             self._ask("amplitude_unit", "dB", f"the level in {part.column.label} is not understood")
         elif part.unit in ("%", "ppm") or (part.unit is None and "/" in text):
             self._ask("amplitude_unit", "mV/Pa", f"{part.column.label} has no known unit of gain")
+        elif part.unit is None and (named := _GAIN.search("\n".join(self._table.remarks))):
+            problem = f"{part.column.label} has no unit, though the text names {named[0]}"
+            self._ask("amplitude_unit", named[0], problem)
         return part.unit or ""
 
     def _sign(self) -> float:

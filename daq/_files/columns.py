@@ -64,7 +64,7 @@ class Table:
         row = rows.start + int(finite.argmin())
         if column.flaw and column.flaw[0] == row:
             problem = f"{column.flaw[1][:40]!r} in {column.label} is not a finite number"
-            if any(sign.isdigit() for sign in column.flaw[1]):
+            if any(sign.isdigit() for sign in column.flaw[1]) and column.flaw[1][0] != "#":
                 problem += f" written like the others, as in 1234{self.dialect.decimal}5"
             raise self.refusal(problem, row)
         raise self.refusal(f"{column.label} has no value", row)

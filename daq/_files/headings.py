@@ -25,6 +25,7 @@ COVERAGE = re.compile(r"(?<![^\W_])k\s*[=_]?\s*(\d+(?:[.,]\d+)?)(?![\d.,]*\s*(?:
 
 _UNIT_STARTS = re.compile(r"(?i)[(\[]|/|,|(?:^|\s)in\s|_|\s(?=\S+$)|\s(?=db\b)")
 _CHANNEL_WITH_UNIT = re.compile(r"(?i)(ch\d+|math\d*)([mu]?[vaw])")
+_WIDE_SIGNS = str.maketrans("（）［］／％", "()[]/%")
 _LEADER = re.compile(r"^\s*(?:#+|%+|//|!)\s*(?=[^\s,;])")
 
 
@@ -103,7 +104,7 @@ def _cell(cells: Sequence[str], place: int) -> str:
 
 
 def _cells(line: str, layout: Layout) -> list[str]:
-    line, width = _LEADER.sub("", line), len(layout.shape)
+    line, width = _LEADER.sub("", line).translate(_WIDE_SIGNS), len(layout.shape)
     if layout.dialect.separator != BLANKS:
         cells = split(line, layout.dialect.separator)
         # The comma in an unquoted "U (%, k=2)" separates nothing.
@@ -185,8 +186,11 @@ def _with_units(names: Sequence[str], units: Sequence[str]) -> dict[int, Heading
         elif written and kind_of(written) is not Kind.NUMBER:
             text = f"{name} {written}" if written[0] in "([" else f"{name} ({written})"
             cased = written != written.upper() or name != name.upper()
-            unit = unit_named(written, cased=cased) or split_heading(text)[1]
-            headings[place] = Heading(text.strip(), split_heading(name)[0], unit)
+            bare, own = split_heading(name)
+            below = unit_named(written, cased=cased) or split_heading(f"x ({written})")[1]
+            # A name and a units row that contradict each other leave the unit open.
+            unit = None if own and below and own != below else below or own or below
+            headings[place] = Heading(text.strip(), bare, unit)
         elif name:
             headings[place] = _heading(name)
     return headings

@@ -81,7 +81,8 @@ def find_layout(lines: Sequence[str], decimal: str | None = None) -> Layout:
         rows = [[] if is_comment(line) else split(line, separator) for line in lines]
         if max(map(len, rows), default=0) > MAX_COLUMNS:
             raise LayoutError(f"has more than {MAX_COLUMNS} columns; write one sample to a line")
-        shapes = [_shape(row) for row in rows]
+        skipped = _settings_width(rows)
+        shapes = [_shape([""] * skipped + row[skipped:]) for row in rows]
         shape = _typical(shapes)
         typical = [row for row, found in zip(rows, shapes, strict=True) if found == shape]
         if not shape or not _divides_well(separator, lines, typical):
@@ -94,6 +95,13 @@ def find_layout(lines: Sequence[str], decimal: str | None = None) -> Layout:
         columns = [[(at, split_sign(row[place])[0]) for at, row in body] for place in places]
         return Layout(_dialect(separator, columns, decimal), shape, start, beside)
     raise LayoutError(f"has no table of numbers in its first {len(lines)} lines")
+
+
+def _settings_width(rows: Sequence[Sequence[str]]) -> int:
+    """Tektronix and Siglent keep three columns for settings, which may fill a short record's."""
+    first = next((row for row in rows if any(row)), [""])
+    is_block = first[0].lower() == "record length" and len(first) >= 5 and all(first[3:5])
+    return 3 if is_block and kind_of(first[2]) is not Kind.NUMBER else 0
 
 
 def _shape(row: Sequence[str]) -> Shape:
@@ -120,7 +128,7 @@ def _divides_well(separator: str, lines: Sequence[str], typical: Sequence[Sequen
     if any(kind_of(cell) is Kind.TEXT and _TORN.fullmatch(cell[:200]) for cell in row):
         return False
     if separator == BLANKS:
-        return True
+        return not any(kind_of(c) is Kind.TEXT and re.search(r"[,;][-+]?\d", c) for c in row)
     if len(row) < 2 or (separator == "," and any(re.fullmatch(r"\d+ \d+", cell) for cell in row)):
         return False
     numeric = [line for line in lines if re.match(r"\s*[-+]?[.,]?\d", line)]
@@ -144,7 +152,7 @@ def _start(
         for at, found in enumerate(shapes)
         if len(found) > places[-1] and all(found[place] is shape[place] for place in compared)
     )
-    beside = may_be_beside and shapes[start][0] is Kind.TEXT
+    beside = may_be_beside and kind_of(rows[start][0]) is Kind.TEXT
     for at in reversed(range(start)):
         if not shapes[at]:
             continue

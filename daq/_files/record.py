@@ -211,7 +211,7 @@ class _Reading:
             raise self._table.refusal(f"is sampled at {file_hz:.9g} Hz, not at {given_hz:.9g} Hz")
         rate_hz = given_hz or file_hz
         if not rate_hz or rate_hz == math.inf:
-            raise self._table.refusal(f"has no time column and states no rate; {_GIVE_RATE}")
+            raise self._table.refusal(f"has no readable times and no rate; {_GIVE_RATE}")
         return rate_hz
 
     def _unit(self) -> str | None:

@@ -30,7 +30,7 @@ _WORDS = {
 }
 DELAY = re.compile(r"(?i)delay|\blag\b|_lag|verzöger|verzoeger|nacheil|retard")
 _EXPANDED = re.compile(
-    r"(?i:expand|erweitert|élargie)|(?<![\d.])9[59](?![\d.]*\d{3})|(?<![^\W_])U(?![^\W\d_])"
+    r"(?i:expand|\bexp\b|\berw|élargie)|(?<![\d.])9[59](?![\d.]*\d{3})|(?<![^\W_])U(?![^\W\d_])"
 )
 _STANDARD = re.compile(r"(?i:standard|\bstd|\bsd\b|sigma|σ)|(?<![^\W_])u(?![^\W_c])")
 
@@ -105,7 +105,7 @@ def _role(column: Column, last_value: str | None) -> str:
         return "skip"
     if unit in ANGLES and word in (None, "amplitude"):
         return "phase"
-    return word or ("amplitude" if unit.startswith("dB") or "/" in unit else "skip")
+    return word or ("amplitude" if re.match(r"dB|\w?[VCA]/|count/", unit) else "skip")
 
 
 def _from_headings(table: Table, options: ResponseOptions) -> list[str]:
@@ -127,6 +127,8 @@ def _from_headings(table: Table, options: ResponseOptions) -> list[str]:
         if (follows[at] if pairing else role.rpartition("_")[2]) in unused:
             roles[at] = "skip"
     used = [role for role in roles if role != "skip"]
+    if "u_phase" in used and not cartesian and "phase" not in used:
+        raise table.refusal("has a phase uncertainty, but no column of phases that can be read")
     if _is_complete(used) and len(set(used)) == len(used):
         return roles
     raise table.refusal(_ask_for_columns(table, roles, options))
@@ -169,8 +171,11 @@ def _coverage_factor(table: Table, column: Column, notes: list[str]) -> float | 
     headings = [other.heading.text for other in table.columns]
     remarks = [line for line in table.remarks if not headings[0] or headings[0] not in line]
     around = _factors("\n".join([*headings, *remarks]))
-    if text.lower() in _OWN_HEADINGS or (_STANDARD.search(text) and not _EXPANDED.search(text)):
-        return 1.0 if _factors("\n".join(remarks)) <= {1.0} else None
+    # A capital U means an expanded uncertainty, unless all the headings were given capitals.
+    recased = text.lower() in _OWN_HEADINGS and not headings[0].islower()
+    if recased or (_STANDARD.search(text) and not _EXPANDED.search(text)):
+        alike = [other for other in headings if _STANDARD.search(other)]
+        return 1.0 if _factors("\n".join([*alike, *remarks])) <= {1.0} else None
     if around:
         return around.pop() if len(around) == 1 else None
     if _EXPANDED.search(text) or re.search(r"(?i)expanded|erweitert|\b95 ?%", "\n".join(remarks)):

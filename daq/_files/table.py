@@ -27,6 +27,8 @@ _SURVEYED_LENGTH = 1 << 18
 _PIECE_LENGTH = 1 << 18
 _BAR_FROM_BYTES = 8 << 20
 
+_NEARLY_NUMBER = re.compile(r"[-+−(<>~±]?[.,]?\d[^:]*")
+
 Progress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
 
 
@@ -130,7 +132,8 @@ def _from_text(
         above = lines[: layout.start]
         headings = find_headings(above, layout)
         first_row = split(lines[layout.start], layout.dialect.separator)
-        body = Body(layout, _places(layout, headings), first_row)
+        places = _places(layout, headings, first_row)
+        body = Body(layout, places, first_row)
         for piece in chain(["\n".join(lines[layout.start :]) + "\n"], _pieces(text)):
             body.feed(piece)
             report()
@@ -144,9 +147,14 @@ def _from_text(
         f"the text from {word} {index + 1} on is not part of the table: {line.strip()[:60]!r}"
         for index, line in body.below[:1]
     ]
+    notes += [
+        f"column {headings[place].text!r} holds text, and is not read"
+        for place, kind in enumerate(layout.shape)
+        if kind in (Kind.TEXT, Kind.DATE) and place in headings and place not in places
+    ]
     return Table(
         origin,
-        _columns(layout, headings, body),
+        _columns(layout, headings, places, body),
         settings=[*(_setting(line, layout) for line in above), *body.beside],
         remarks=[*above, *(line for _, line in body.below)],
         runs=body.runs,
@@ -191,7 +199,7 @@ def _pieces(text: TextIO) -> Iterator[str]:
         yield piece + _line(text)
 
 
-def _places(layout: Layout, headings: dict[int, Heading]) -> list[int]:
+def _places(layout: Layout, headings: dict[int, Heading], first_row: list[str]) -> list[int]:
     """Where there are numbers, and where a heading promises some for later rows."""
     shape, filled = layout.shape, value_places(layout.shape)
     promised = [
@@ -202,12 +210,20 @@ def _places(layout: Layout, headings: dict[int, Heading]) -> list[int]:
         and (place >= len(shape) or shape[place] is Kind.EMPTY)
         and not re.search(r"(?i)^(?:start|increment|t0|tinc|comment|remark|note)s?\b", heading.text)
     ]
-    return sorted({*filled, *promised})
+    # A column of cells such as (0.5) or 0.5 V must be refused if it is wanted, not passed over.
+    misspelt = [
+        place
+        for place, (kind, cell) in enumerate(zip(shape, first_row, strict=False))
+        if not layout.beside and kind is Kind.TEXT and _NEARLY_NUMBER.fullmatch(cell)
+    ]
+    return sorted({*filled, *promised, *misspelt})
 
 
-def _columns(layout: Layout, headings: dict[int, Heading], body: Body) -> list[Column]:
+def _columns(
+    layout: Layout, headings: dict[int, Heading], places: list[int], body: Body
+) -> list[Column]:
     columns = []
-    for place in _places(layout, headings):
+    for place in places:
         values, heading = body.values(place), headings.get(place, Heading())
         if place >= len(layout.shape) and place not in body.flaws and np.isnan(values).all():
             continue

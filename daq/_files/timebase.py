@@ -119,7 +119,7 @@ def _decade(values: Floats) -> Floats:
 
 
 def _resolution(stamps: Floats) -> Resolution:
-    """The worth of each stamp's last digit, for fixed decimals, fixed digits or single precision."""
+    """The worth of a stamp's last digit: in fixed decimals, fixed digits or single precision."""
     seen = np.concatenate(_windows(stamps))
     seen = seen[np.abs(seen) > 1e-200]
     decades = _decade(seen)

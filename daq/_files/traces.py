@@ -31,7 +31,8 @@ def pick_trace(table: Table, wanted: str | None) -> Trace:
     if not traces:
         raise table.refusal("has times or an index, but no column of samples")
     if wanted is None:
-        return traces[0]
+        # What stands before the times is more often a label or a counter than a trace.
+        return next((t for t in traces if t.time and t.time.place < t.column.place), traces[0])
     for spell in (str, _plain):
         found = [
             t for t in traces if spell(wanted) in (spell(t.name), spell(t.column.heading.text))

@@ -57,7 +57,7 @@ def unit_named(text: str, *, cased: bool = True) -> str | None:
     Unless the text is `cased`, that is, comes from a mix of capital and small letters, MV is
     the millivolt. A level keeps its reference: "dB re 1 V/uPa".
     """
-    text = unwrap(text.strip())
+    text = unwrap(text.strip()).lstrip("± ")
     if len(text) > 60:
         return None
     if _NONE.fullmatch(text):

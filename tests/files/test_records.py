@@ -112,6 +112,8 @@ def test_wrong_cell_is_named_with_its_line_anywhere(saved, row, wrong):
         ("time_s,value\n0,000,1,5\n0,100,2,5\n0,200,1,5\n", "decimal mark"),
         ("time_s;value\n0.0;1.233\n0.1;1,234\n0.2;1.235\n", "line 3: '1,234'"),
         ("1.5,2.5,3.5\n", "one row"),
+        ("time_s,CH1,CH2\n0,1 V,5\n0.1,2 V,6\n", "line 2: '1 V'"),
+        ("time,value\n0 ms,1.5 V\n1 ms,2.5 V\n", "no table"),
         ("", "is empty"),
         ("no numbers here\n", "no table"),
         ("\x01\x02\x00\x00\x00\x7f" * 9 + "x", "not text"),
@@ -133,6 +135,9 @@ def test_doubtful_file_is_refused_even_with_a_rate(saved, text, cause):
         ("0.5\n\n1.5\n\n2.5\n\n", [0.5, 1.5, 2.5]),
         ("CH1,CH2\n0.1,5\n0.2,6\n0.3,7\n", [0.1, 0.2, 0.3]),
         ("x,y\n0.3,5\n-0.2,6\n0.1,7\n", [0.3, -0.2, 0.1]),
+        ("channel,time_s,value\n1,0,5\n1,0.1,6\n1,0.2,7\n", [5, 6, 7]),
+        ("Record Length,3,,0,5,\nSample Interval,0.1,,0.1,6,\nYzero,0,,0.2,7,\n", [5, 6, 7]),
+        ("time_s,reading\n0,0.1\n0.1,0.2\n0.2,0.3\n", [0.1, 0.2, 0.3]),
         ("millis,value\n0,1.5\n100,2\n200,3\n", [1.5, 2, 3]),
         ("time,value\n0,1.5\n100,2\n200,3\n", [1.5, 2, 3]),
     ],
@@ -263,7 +268,7 @@ def test_workbook(tmp_path):
         if name == "First":
             record = read_record(path)
             assert (record.samples[0], record.sample_rate_hz, record.unit) == (1.234, 1e3, "kN")
-    with pytest.raises(InputError, match="several tables: 'First', 'Second'.*'First!1'"):
+    with pytest.raises(InputError, match=r"several tables: 'First', 'Second'.*'First!1'"):
         read_record(path)
     assert read_record(path, "second!1").samples[0] == 2.468
     sheet["C6"] = "=A1"

@@ -125,6 +125,7 @@ def test_published_certificate(data):
         ("f (Hz),Gain,U (%),Phase (°),U (°),k\n2000,10,2.5,-45,1.25,2.5", None),
         ("f (Hz),M (dB re 1 V/µPa),u (%),Phase (°),u (°)\n2000,20,1,-45,0.5", "V/uPa"),
         ("f (Hz),S (mV/Pa),u (µV/Pa),Phase (°),u (mrad)\n2000,10,100,-45,8.7266463", "mV/Pa"),
+        ("f_hz,amplitude,u_amplitude,phase_deg,u_phase\nHz,-,-,-,-\n2000,10,0.1,-45,0.5", None),
         ("f (Hz),A,u(A),phi (deg),u(phi)\n2000,10,0.1,-45,0.5", None),
         ("omega (rad/s),gain,u_gain,phase_deg,u_phase\n12566.3706,10,0.1,-45,0.5", None),
         ('"Frequency\n(kHz)",Amplitude,u_amplitude,phase_deg,u_phase_deg\n2,10,0.1,-45,0.5', None),
@@ -134,7 +135,7 @@ def test_published_certificate(data):
             "mV/N",
         ),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_units_come_from_headings(saved, text, unit, encoding):
@@ -165,6 +166,10 @@ def test_real_and_imaginary_parts_against_monte_carlo(saved):
         ("f_hz,gain,U (%)\n1,2,0.1", {"k"}),
         ("f_hz,gain,uncertainty 95 %\n1,2,0.1", {"k", "u_amplitude_unit"}),
         ("Uncertainties for k=2\nfrequency_hz,amplitude,u_amplitude\n1,2,0.1", {"k"}),
+        ("f_hz,gain,Exp. unc. (%)\n1,2,0.1", {"k"}),
+        ("frequency_hz,amplitude,U_amplitude\n1,2,0.1", {"k"}),
+        ("f_hz,gain,u (k=2),phase_rad,u\n1,2,0.1,0,0.1", {"k"}),
+        ("Sensitivity in mV/Pa\nf_hz,amplitude,u\n1,2,0.1", {"amplitude_unit"}),
         ("f_hz,gain,rel. u\n1,2,0.1", {"u_amplitude_unit"}),
         ("f_hz,gain,u_gain\n1,-2,0.1", {"amplitude_unit"}),
         ("f_hz,gain (mV/EU),u (%)\n1,2,0.1", {"amplitude_unit"}),
@@ -212,12 +217,20 @@ def test_wrong_options(saved, options, cause):
         ("500,2,0.1\n800,2,0.1\n1.000,2,0.1\n1.250,2,0.1", "line 4: the frequency drops"),
         ("1,2,0.1\n2 kHz,2,0.1\n3,2,0.1", "line 3: '2 kHz'"),
         ("1,2,0.1\n3,2,0.1\n2 kHz,2,0.1", "line 4: '2 kHz'"),
+        ("1 Hz,2,0.1\n3 Hz,2,0.1", "line 2: '1 Hz'"),
         ("DC,2,0.1\n1,2,0.1\n3,2,0.1", "line 2: 'DC'"),
     ],
 )
 def test_wrong_rows(saved, rows, cause):
     with pytest.raises(InputError, match=cause):
         read(saved("f_hz,amplitude,u_amplitude\n" + rows))
+
+
+@pytest.mark.parametrize("form", ["({})", "{}-", "{} deg"])
+def test_misspelt_phases_are_not_dropped(saved, form):
+    rows = "".join(f"{f},2,0.1,{form.format(f)},0.1\n" for f in range(1, 5))
+    with pytest.raises(InputError, match=r"line 2: .* in column 'phase_deg'"):
+        read(saved("f_hz,amplitude,u_amplitude,phase_deg,u_phase\n" + rows))
 
 
 def test_workbook_with_cells_shown_as_percent(tmp_path):
@@ -245,7 +258,8 @@ def test_written_response_reads_back(saved, tmp_path):
 
 def quantity(kind, values, unit, uncertainty=""):
     return (
-        f'<d:quantity refType="{kind}"><si:realListXMLList><si:valueXMLList>{values}</si:valueXMLList>'
+        f'<d:quantity refType="{kind}"><si:realListXMLList>'
+        f"<si:valueXMLList>{values}</si:valueXMLList>"
         f"<si:unitXMLList>{unit}</si:unitXMLList>{uncertainty}</si:realListXMLList></d:quantity>"
     )
 

@@ -98,7 +98,8 @@ LAYOUTS = {
         ("CH1", "A", "CH2", -1e-4),
     ),
     "tektronix-mso-blocks": (
-        "Model,MSO54,,Model,MSO54\nChannel,CH1,,Channel,CH2\nHorizontal Units,s,,Horizontal Units,s\n"
+        "Model,MSO54,,Model,MSO54\nChannel,CH1,,Channel,CH2\n"
+        "Horizontal Units,s,,Horizontal Units,s\n"
         "Vertical Units,A,,Vertical Units,V\n,,,,\nTIME,CH1,,TIME,CH2\n"
         + rows("{t:.8e},{a},,{t:.8e},{b}"),
         ("CH1", "A", "CH2", -1e-4),
@@ -126,7 +127,8 @@ LAYOUTS = {
         ("Volt", "V", None, -1e-4),
     ),
     "siglent-x-plus": (
-        "Record Length,Analog:120\nSample Interval,Analog:2.000000E-06\nVertical Units,CH1:V,CH2:A\n"
+        "Record Length,Analog:120\nSample Interval,Analog:2.000000E-06\n"
+        "Vertical Units,CH1:V,CH2:A\n"
         "Horizontal Units,s\nSoftware Version,1.3.9R6\nSource,CH1,CH2\nSecond,Value,Value\n"
         + rows("{t:E},{a:E},{b:E}"),
         ("CH1", "V", "CH2", -1e-4),
@@ -144,7 +146,8 @@ LAYOUTS = {
         ("CH1", "V", "CH2", -1e-4),
     ),
     "lecroy": (
-        "LECROYWR104Xi,12345,Waveform\nSegments,1,SegmentSize,120\nSegment,TrigTime,TimeSinceSegment1\n"
+        "LECROYWR104Xi,12345,Waveform\nSegments,1,SegmentSize,120\n"
+        "Segment,TrigTime,TimeSinceSegment1\n"
         "#1,05-Jan-2026 10:00:00,0   \nTime,Ampl\n" + rows("{t:.7e},{a}"),
         ("Ampl", None, None, -1e-4),
     ),

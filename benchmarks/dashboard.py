@@ -1,6 +1,6 @@
 """What the dashboard costs on a large store, and how long it keeps the daemon's loop waiting.
 
-    python benchmarks/dashboard.py [--results 1000000]
+python benchmarks/dashboard.py [--results 1000000]
 """
 
 import argparse

@@ -11,6 +11,7 @@ from daq._dashboard.query import Query
 from daq._dashboard.records import Records, no_such_result
 from daq._dashboard.status import Status
 from daq._dashboard.trends import Series, Trends
+from daq._history.meanings import flag_meaning
 from daq._payload import dumps, event_payload
 from daq._records import Json, Settings
 from daq._store.reader import Reader
@@ -19,7 +20,7 @@ _LARGEST = 10**15
 
 
 class Api:
-    """Plots have a lane of their own, so that the overview and the metrics never wait for one."""
+    """Plots and searches have a lane of their own, so that status and metrics never wait."""
 
     def __init__(
         self, status: Status, records: Records, reader: Reader, quick: Lane, heavy: Lane
@@ -70,6 +71,7 @@ class Api:
             revisions = self._reader.revisions(stored.original_id or stored.result.id)
             return result_json(stored) | {
                 "settings": settings and channel_json(settings),
+                "flag_meanings": {flag: flag_meaning(flag) for flag in stored.result.flags},
                 "revisions": [revision.result.id for revision in revisions],
             }
 
@@ -105,15 +107,15 @@ class Api:
         since_ns, until_ns = query.period()
         found = self._reader.events(
             station=self._status.station,
-            source=query.text("source"),
-            kind=query.text("kind"),
+            source=query.names("source"),
+            kind=query.names("kind"),
             since_ns=since_ns,
             until_ns=until_ns,
             limit=query.limit(),
             newest_first=True,
         )
         return await _answer(
-            self._quick,
+            self._heavy,
             lambda: {"events": [event_payload(e.event, station=e.station) for e in found]},
         )
 

@@ -12,7 +12,9 @@ from daq._store.rows import StoredResult
 def result_json(stored: StoredResult) -> dict[str, Any]:
     """The result as it is published, with each value and U rounded so that no client has to."""
     result = stored.result
-    payload = result_payload(result, station=stored.station, seq=stored.seq, revision=stored.revision)
+    payload = result_payload(
+        result, station=stored.station, seq=stored.seq, revision=stored.revision
+    )
     return payload | {"quantities": {name: _with_texts(q) for name, q in result.quantities.items()}}
 
 

@@ -34,7 +34,9 @@ def page_routes() -> list[web.RouteDef]:
 
 def sign_in_page(challenge: Mapping[str, str]) -> web.Response:
     """The page holds no data, and asks for the token when the API refuses it."""
-    return web.Response(body=_INDEX.read_bytes(), status=401, headers=_headers(_INDEX) | {**challenge})
+    return web.Response(
+        body=_INDEX.read_bytes(), status=401, headers=_headers(_INDEX) | {**challenge}
+    )
 
 
 def _headers(path: Path) -> dict[str, str]:

@@ -28,6 +28,10 @@ class Query:
     def text(self, name: str) -> str | None:
         return self._given.get(name)
 
+    def names(self, name: str) -> list[str]:
+        """Those of a list with commas; none if it is not given."""
+        return [each for each in self._given.get(name, "").split(",") if each]
+
     def choice(self, name: str, choices: Sequence[str]) -> str:
         text = self.text(name)
         if text is None:

@@ -79,8 +79,8 @@ class Records:
         if stored is None:
             raise no_such_result()
         result = stored.result
-        channel = result.waveform and self._channel(result.settings_id)
-        curves = channel and curves_of(result, channel)
+        channel = self._channel(result.settings_id) if result.waveform else None
+        curves = curves_of(result, channel) if channel else None
         if channel is None or curves is None:
             why = "retention has removed them" if result.samples else "its channel is derived"
             raise web.HTTPNotFound(text=f"this result has no samples: {why}")

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import os
+import socket
 from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
@@ -83,8 +84,9 @@ async def _listen(runner: web.AppRunner, config: DashboardConfig) -> asyncio.Ser
     def protocol() -> asyncio.Protocol:
         return server() if len(server.connections) < MAX_CONNECTIONS else _Refusal()
 
+    loop = asyncio.get_running_loop()
     try:
-        return await asyncio.get_running_loop().create_server(protocol, config.host, config.port)
+        listener = await loop.create_server(protocol, config.host, config.port)
     except (OSError, UnicodeError) as error:
         number = getattr(error, "errno", None) or 0
         reason = os.strerror(number) if number > 0 else "it is no address of this machine"
@@ -92,3 +94,8 @@ async def _listen(runner: web.AppRunner, config: DashboardConfig) -> asyncio.Ser
             f"dashboard: cannot listen on {config.host}, port {config.port}: {reason}; "
             "set another host or port in [dashboard], or port = 0 for any free one"
         ) from None
+    if option := getattr(socket, "TCP_USER_TIMEOUT", None):
+        # Connections inherit it, so a client that stops reading gives up its place.
+        for each in listener.sockets:
+            each.setsockopt(socket.IPPROTO_TCP, option, round(IDLE_S * 1000))
+    return listener

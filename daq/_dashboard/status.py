@@ -129,5 +129,7 @@ def _result_metrics(latest: Mapping[str, StoredResult]) -> list[Metric]:
         for name, quantity in result.quantities.items():
             for field, metric in numbers.items():
                 if quantity[field] is not None:
-                    metric.add_metric([channel, name, clean_text(quantity["unit"])], quantity[field])
+                    metric.add_metric(
+                        [channel, name, clean_text(quantity["unit"])], quantity[field]
+                    )
     return [count, when, flag, alarm, *numbers.values()]

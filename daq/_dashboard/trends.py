@@ -78,7 +78,9 @@ class Trends:
     def _seqs(self, series: Series, since_ns: int | None, until_ns: int | None) -> range:
         r = tables.results.c
         period = Filters(since_ns=since_ns, until_ns=until_ns)
-        wanted = matching({"station": series.station, "channel": series.channel, **period}, "sqlite")
+        wanted = matching(
+            {"station": series.station, "channel": series.channel, **period}, "sqlite"
+        )
         query = select(r.seq).where(*wanted).limit(_END_RESULTS)
         with self._reader.snapshot() as connection:
             ends = [connection.scalars(query.order_by(by)).all() for by in (r.time, r.time.desc())]
@@ -139,13 +141,18 @@ class Trends:
     ) -> list[tuple[int, int, str]]:
         """Recorded gaps that touch the period. Each is logged once it is over, maybe much later."""
         events = self._reader.events(
-            station=station, source=sources, kind="gap", since_ns=since_ns, limit=MAX_GAPS
+            station=station,
+            source=sources,
+            kind="gap",
+            since_ns=since_ns,
+            limit=MAX_GAPS,
+            newest_first=until_ns is None,
         )
         extents = [
             (event.details["start_ns"], event.details["end_ns"], event.message)
             for event in (stored.event for stored in events)
         ]
-        return [gap for gap in extents if until_ns is None or gap[0] < until_ns]
+        return sorted(gap for gap in extents if until_ns is None or gap[0] < until_ns)
 
 
 def _tiles_of(seqs: range) -> range:

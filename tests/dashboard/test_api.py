@@ -107,7 +107,7 @@ async def test_a_result_without_samples_says_why(bench, tmp_path):
 
 async def test_events_are_filtered_newest_first(site):
     assert [e["kind"] for e in (await site.get("api/events"))["events"]] == ["notice", "gap"]
-    (gap,) = (await site.get("api/events", kind="gap", source="instruments/scope"))["events"]
+    (gap,) = (await site.get("api/events", kind="gap", source="daemon,instruments/scope"))["events"]
     assert gap["end_ns"] - gap["start_ns"] == 2 * 10**9
 
 

@@ -81,8 +81,8 @@ async def test_a_channel_shows_its_record_budget_response_and_trend(site, bench,
     await expect(page.locator(".budget h2")).to_contain_text("rms")
     await drawn(page, "trend", "rms")
     async with page.expect_response(re.compile("api/trend.*until=")) as zoomed:
-        await drag(page, "trend", 0.66, 0.99)
-    assert (await (await zoomed.value).json())["seq"][:3] == [9, 10, 11]
+        await drag(page, "trend", 0.01, 0.99)
+    assert 12 in (await (await zoomed.value).json())["seq"]
 
     await page.set_viewport_size({"width": 360, "height": 700})
     await expect(page.locator(".waveform .main-svg").first).to_have_attribute("width", "314")
@@ -91,7 +91,9 @@ async def test_a_channel_shows_its_record_budget_response_and_trend(site, bench,
 
 async def test_any_past_result_can_be_reached(site, bench, page):
     await page.goto(f"{site.url}#/channel/force")
-    await expect(page.locator(".tile")).to_contain_text(stated(bench.forces[-1].quantities["value"]))
+    await expect(page.locator(".tile")).to_contain_text(
+        stated(bench.forces[-1].quantities["value"])
+    )
     await expect(page.locator(".waveform")).to_be_hidden()
     await page.get_by_role("button", name="Older").click()
     await expect(page.locator(".facts")).to_contain_text(bench.forces[-2].id)

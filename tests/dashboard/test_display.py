@@ -5,6 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from daq._channel.measured import MeasuredChannel
+from daq._channel.segment import Segment
+from daq._config.characteristic import CharacteristicConfig, resolve_characteristic
 from daq._display.curves import curves_of
 from daq._display.decimation import decimate, decimate_band
 from daq._display.spectra import spectra_of, spectrum
@@ -69,12 +71,9 @@ def test_the_naive_reading_is_converted_from_the_unit_of_the_samples(bench):
 
 
 def test_the_naive_reading_goes_through_the_characteristic(bench):
-    from daq._channel.segment import Segment
-    from daq._config.characteristic import CharacteristicConfig, resolve_characteristic
-
-    config = CharacteristicConfig.model_validate("pt100")
+    config = CharacteristicConfig(formula="(x - 100) / 0.385")
     changes = {"unit": "degC", "instrument_unit": "ohm", "sensitivity": 1.0}
     changes["characteristic"] = resolve_characteristic(config, input_unit="ohm", output_unit="degC")
     channel = MeasuredChannel(bench.station.channels["supply"].settings.model_copy(update=changes))
-    result = channel.estimate(Segment(np.full(100, 138.5055), 0, 10.0))[0].result
+    result = channel.estimate(Segment(np.full(100, 138.5), 0, 10.0))[0].result
     assert curves_of(result, channel).naive == pytest.approx(100, abs=1e-3)

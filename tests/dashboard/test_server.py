@@ -93,6 +93,14 @@ async def test_stuck_plots_hold_up_nothing_else_and_cannot_pile_up(bench, monkey
         assert (await asyncio.gather(*plots)).count(200) == lane.MAX_WAITING
 
 
+async def test_a_silent_client_is_dropped(bench, monkeypatch):
+    monkeypatch.setattr(server, "IDLE_S", 0.1)
+    async with served(bench) as site:
+        reader, writer = await asyncio.open_connection("127.0.0.1", urlsplit(site.url).port)
+        assert await asyncio.wait_for(reader.read(), PATIENCE_S) == b""
+        writer.close()
+
+
 async def test_clients_that_never_read_are_limited_and_do_not_delay_the_stop(bench, monkeypatch):
     monkeypatch.setattr(server, "MAX_CONNECTIONS", 3)
     async with AsyncExitStack() as clients, asyncio.timeout(PATIENCE_S), served(bench) as site:

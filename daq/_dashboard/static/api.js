@@ -39,11 +39,15 @@ export function newestOnly() {
   };
 }
 
-/** Runs `work` when asked, unless it is still running or has ended less than `restMs` ago. */
+/**
+ * Runs `work` when asked, unless it is still running or resting. It rests for `restMs`, and longer
+ * after a slow run, so that a busy station or a slow browser gets time to breathe.
+ */
 export function atMostEvery(restMs, work) {
   let due = 0;
   return async (...parameters) => {
-    if (performance.now() < due) return;
+    const start = performance.now();
+    if (start < due) return;
     due = Infinity;
     try {
       await work(...parameters);
@@ -51,7 +55,8 @@ export function atMostEvery(restMs, work) {
       // The banner tells of a daemon that is gone, and the next turn tries again.
       console.warn(error);
     } finally {
-      due = performance.now() + restMs;
+      const end = performance.now();
+      due = end + Math.min(Math.max(restMs, end - start), 3 * restMs);
     }
   };
 }

@@ -1,7 +1,7 @@
 // What each source contributes to one quantity.
 
 import { el } from "./dom.js";
-import { count, digits, minus, over, percent, twoDigits } from "./format.js";
+import { count, digits, minus, over, twoDigits } from "./format.js";
 import { coverageText } from "./parts.js";
 
 // The sources' squares add up to u² unless some are correlated.
@@ -45,7 +45,7 @@ export function budgetTable(quantity) {
 
 function sourceRow(name, u, share) {
   const bar = el("div.track", el("div", { style: `width: ${100 * share}%` }));
-  const text = percent(Math.round(1000 * share) / 1000);
+  const text = `${(100 * share).toFixed(1)} %`;
   return el(
     "tr",
     el("th.text", name),

@@ -23,11 +23,12 @@ export function channelPage(name) {
     el("div"),
   ];
   const budgetPanel = panel(".budget", budgetTitle, null, budget);
-  const records = finder(name, complain);
+  const records = finder(name);
   const hold = () => wanted || records.go(result.id);
   const [waveform, spectrum] = [waveformPanel(hold), spectrumPanel(hold)];
   const trend = trendPanel(name, (seq) => records.find({ seq }));
-  const events = recentEvents(`channels/${name}`);
+  const events = recentEvents("Events of the last 24 h");
+  const factsPanel = panel(".record", "This result", null, facts);
   const node = el(
     "div.stack",
     el("div.bar", el("div", el("div.row", el("h1", name), badges), caption), records.node),
@@ -36,7 +37,7 @@ export function channelPage(name) {
     waveform.node,
     el("div.columns", budgetPanel, spectrum.node),
     trend.node,
-    el("div.columns", panel(".record", "This result", null, facts), events.node),
+    el("div.columns", factsPanel, events.node),
   );
   const request = newestOnly();
   let [status, channel, result, quantity] = [];
@@ -50,7 +51,7 @@ export function channelPage(name) {
   async function load(id) {
     try {
       const found = await request(`results/${encodeURIComponent(id)}`);
-      if (!found || !node.isConnected) return;
+      if (!found || !node.isConnected || (wanted && wanted !== id)) return;
       if (found.channel !== name)
         return location.replace(parts.channelLink(found.channel, found.id));
       result = found;
@@ -61,6 +62,7 @@ export function channelPage(name) {
     showHeading();
     showQuantities();
     fill(facts, factList(result));
+    factsPanel.hidden = false;
     await Promise.all([waveform.show(result), spectrum.show(result)]);
   }
 
@@ -75,7 +77,11 @@ export function channelPage(name) {
       caption,
       [parts.originText(result?.settings ?? channel), which, when].filter(Boolean).join(" · "),
     );
-    fill(badges, parts.instrumentBadge(channel, status), parts.flagBadges(result?.flags ?? []));
+    fill(
+      badges,
+      !wanted && parts.instrumentBadge(channel, status),
+      parts.flagBadges(result?.flags ?? []),
+    );
     records.show(result, channel.latest, !wanted);
   }
 
@@ -100,7 +106,7 @@ export function channelPage(name) {
   function choose(each) {
     quantity = each;
     showQuantities();
-    trend.update(channel, quantity, wanted && result);
+    trend.update(channel, quantity, status.time, wanted && result);
   }
 
   function open(id) {
@@ -113,14 +119,19 @@ export function channelPage(name) {
   function update(next) {
     status = next;
     channel = status.channels.find((each) => each.name === name);
+    // A derived channel has no response, so its inputs take that place.
+    if (channel.kind === "derived" && budgetPanel.nextSibling !== factsPanel)
+      budgetPanel.after(factsPanel);
     if (!channel.latest && !wanted) complain("No result yet.", "plain");
     else if (!wanted && channel.latest.id !== result?.id) follow(channel.latest.id);
     choose(quantity in channel.units ? quantity : Object.keys(channel.units)[0]);
     showHeading();
-    events.update();
+    const sources = [`channels/${name}`, channel.instrument && `instruments/${channel.instrument}`];
+    events.update({ source: sources.filter(Boolean).join(), since: "24h" });
   }
 
   complain(null);
+  factsPanel.hidden = true;
   return {
     node,
     open,

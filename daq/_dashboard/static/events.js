@@ -7,19 +7,19 @@ import { badge, channelLink } from "./parts.js";
 
 const KINDS = ["gap", "fault", "recovery", "alarm", "notice"];
 const PAGE = 50;
-const RECENT = 6;
+const RECENT = 8;
 const REST_MS = 2000;
 
-export function recentEvents(source) {
+export function recentEvents(heading) {
   const list = el("div");
   const node = panel(
     ".wide.events-panel",
-    "Recent events",
+    heading,
     el("a", { href: "#/events" }, "All events"),
     list,
   );
-  const update = atMostEvery(REST_MS, async () => {
-    fill(list, eventTable((await get("events", { source, limit: RECENT })).events));
+  const update = atMostEvery(REST_MS, async (filters) => {
+    fill(list, eventTable((await get("events", { ...filters, limit: RECENT })).events));
   });
   return { node, update };
 }
@@ -78,7 +78,7 @@ function eventRow(event) {
   return el(
     "tr",
     el("td", el("time", { datetime: event.time }, utc(event.time))),
-    el("td", badge(event.kind === "alarm" ? (event.verdict ?? "alarm") : event.kind, event.kind)),
+    el("td", badge(event.verdict ?? event.kind)),
     el("td.source", group === "channels" ? el("a", { href }, event.source) : event.source),
     el("td.text", event.message),
   );

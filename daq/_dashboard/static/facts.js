@@ -2,7 +2,7 @@
 
 import { el } from "./dom.js";
 import { count, digits, unitText, utc, withPrefix, words } from "./format.js";
-import { channelLink } from "./parts.js";
+import { channelLink, flagBadges } from "./parts.js";
 
 export function factList(result) {
   const settings = result.settings ?? {};
@@ -13,6 +13,7 @@ export function factList(result) {
       "Samples",
       result.samples && `${count(result.samples)} at ${withPrefix(result.sample_rate_hz, "Hz")}`,
     ],
+    ...Object.entries(result.flag_meanings).map(([flag, text]) => [flagBadges([flag]), text]),
     ["Formula", settings.formula],
     [
       "Inputs",

@@ -4,11 +4,12 @@ import { get } from "./api.js";
 import { el, fill, toggle } from "./dom.js";
 import { channelLink } from "./parts.js";
 
-export function finder(channel, complain) {
+export function finder(channel) {
   const steps = el("span.row");
-  const label = "Go to a result number or time";
+  const label = "Result number or time";
   const input = el("input", {
     type: "search",
+    oninput: () => complain(""),
     placeholder: label,
     "aria-label": label,
     title: "41, 2h or 2026-01-05 10:00 (UTC)",
@@ -17,11 +18,16 @@ export function finder(channel, complain) {
 
   const go = (id) => (location.hash = channelLink(channel, id));
 
+  function complain(message) {
+    input.setCustomValidity(message);
+    input.reportValidity();
+  }
+
   async function find(filter) {
     try {
       const [found] = (await get("results", { channel, limit: 1, ...filter })).results;
       if (!found) return complain("There is no such result in the store.");
-      complain(null);
+      complain("");
       go(found.id);
     } catch (error) {
       complain(error.message);

@@ -48,7 +48,9 @@ export const utc = (time, decimals = 0) =>
 /** The time since `time` by the station's clock, which a browser's may differ from. */
 export function age(time, now) {
   const seconds = Math.max(0, (Date.parse(now) - Date.parse(time)) / 1000);
-  if (seconds < 120) return `${Math.round(seconds)} s`;
-  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
-  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} d`;
+  if (seconds < 120) return `${Math.round(seconds)}\u00a0s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)}\u00a0min`;
+  return seconds < 172800
+    ? `${Math.round(seconds / 3600)}\u00a0h`
+    : `${Math.round(seconds / 86400)}\u00a0d`;
 }

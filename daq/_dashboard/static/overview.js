@@ -12,7 +12,7 @@ const SPARK_REST_MS = 4000;
 export function overviewPage() {
   const grid = el("div.cards");
   const health = el("tbody");
-  const events = recentEvents();
+  const events = recentEvents("Recent events");
   const node = el(
     "div.stack",
     grid,
@@ -20,9 +20,9 @@ export function overviewPage() {
   );
   let cards = new Map();
 
-  const drawSparklines = atMostEvery(SPARK_REST_MS, async (channels) => {
+  const drawSparklines = atMostEvery(SPARK_REST_MS, async ({ channels, time }) => {
     for (const channel of channels) {
-      if (node.isConnected) await cards.get(channel.name)?.drawSparkline(channel);
+      if (node.isConnected) await cards.get(channel.name)?.drawSparkline(channel, time);
     }
   });
 
@@ -42,7 +42,7 @@ export function overviewPage() {
         .sort(instrumentsFirst)
         .map((source) => healthRow(source, status)),
     );
-    drawSparklines(status.channels);
+    drawSparklines(status);
     events.update();
   }
 
@@ -52,30 +52,31 @@ export function overviewPage() {
 function card(name) {
   const [when, values, spark] = [el("span.muted"), el("div.values"), el("div.spark")];
   const heading = el("div.bar", el("h2", name), when);
-  const node = el(
-    "a.panel.card",
-    { href: parts.channelLink(name) },
-    el("div", heading),
-    values,
-    spark,
-  );
+  const node = el("a.panel.card", { href: parts.channelLink(name) }, heading, values, spark);
 
   function update(channel, status) {
     const { latest } = channel;
     fill(when, latest && `${age(latest.time, status.time)} ago`);
     fill(
       values,
-      el("p.muted.text", parts.originText(channel)),
+      el(
+        "div.bar",
+        el("p.muted.text", parts.originText(channel)),
+        el(
+          "div.row",
+          parts.instrumentBadge(channel, status),
+          parts.flagBadges(latest?.flags ?? []),
+        ),
+      ),
       latest ? quantityTable(latest) : el("p.notice", "No result yet."),
-      el("div.row", parts.instrumentBadge(channel, status), parts.flagBadges(latest?.flags ?? [])),
     );
   }
 
-  async function drawSparkline(channel) {
+  async function drawSparkline(channel, time) {
     const [quantity] = Object.keys(channel.units);
     const trend = await get("trend", { channel: name, quantity, since: "10min", points: 200 });
     const caption = el("p.note", `${words(quantity)} ± U, up to 10 min back`);
-    fill(spark, trend.time.length > 1 && [sparkline(trend), caption]);
+    fill(spark, trend.time.length > 1 && [sparkline(trend, time), caption]);
   }
 
   return { node, update, drawSparkline };

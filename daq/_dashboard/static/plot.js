@@ -88,6 +88,8 @@ function themed(layout) {
       bordercolor: colour("line"),
       font: { ...font, color: colour("text") },
     },
+    // A finger must be able to scroll past a plot. Its buttons turn zooming on.
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     hovermode: "x unified",
     legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
     margin: { l: 56, r: 8, t: 28, b: 40 },

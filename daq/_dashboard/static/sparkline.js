@@ -14,12 +14,14 @@ export function runsOf(trend) {
   return runs;
 }
 
-export function sparkline(trend) {
+/** It runs up to `now`, so that a channel that has fallen silent looks it. */
+export function sparkline(trend, now) {
   const times = trend.time.map(Date.parse);
   const edge = (sign) => trend.value.map((value, n) => value + sign * trend.expanded_u[n]);
   const [lower, upper] = [edge(-1), edge(1)];
   const [least, most] = [Math.min(...lower), Math.max(...upper)];
-  const x = (n) => (100 * (times[n] - times[0])) / (times.at(-1) - times[0] || 1);
+  const span = Math.max(times.at(-1), Date.parse(now)) - times[0];
+  const x = (n) => (100 * (times[n] - times[0])) / (span || 1);
   const y = (value) => (most > least ? (100 * (most - value)) / (most - least) : 50);
   const along = (run, values) => run.map((n) => `${x(n).toFixed(2)},${y(values[n]).toFixed(1)}`);
   const runs = runsOf(trend);

@@ -29,23 +29,30 @@ export function trendPanel(name, openResult) {
   const chart = plot(".low", { onZoom, onClick });
   const node = panel(".trend", title, periods, chart.node, caption);
   const request = newestOnly();
-  let [quantity, limit, marked, zoom] = [];
-  let period = "10 min";
+  const names = Object.keys(PERIODS);
+  let [quantity, limit, now, marked, zoom] = [];
+  let [period] = names;
+  let mayWiden = true; // until a period has shown values, or the user has chosen one
   let view = 0;
 
   async function load() {
     fill(
       periods,
-      Object.keys(PERIODS).map((each) =>
-        toggle(each, each === period && !zoom, () => choose(each)),
-      ),
+      names.map((each) => toggle(each, each === period && !zoom, () => choose(each))),
     );
     const span = zoom ?? { since: PERIODS[period] };
+    const context = { quantity, limit, now, marked, zoom };
     try {
       for (let progress = 0; progress < 1 && node.isConnected;) {
         const trend = await request("trend", { channel: name, quantity, points: POINTS, ...span });
         if (!trend) return;
-        await show(trend);
+        const wider = names[names.indexOf(period) + 1];
+        if (mayWiden && wider && !trend.time.length) {
+          period = wider;
+          return load();
+        }
+        mayWiden = false;
+        await show(trend, context);
         progress = trend.progress;
       }
     } catch (error) {
@@ -53,7 +60,7 @@ export function trendPanel(name, openResult) {
     }
   }
 
-  function show(trend) {
+  function show(trend, context) {
     fill(title, `Trend of ${words(quantity)}`);
     if (!trend.time.length && !zoom && trend.progress === 1) {
       fill(caption);
@@ -65,11 +72,12 @@ export function trendPanel(name, openResult) {
       trend.decimated && "Thinned, with peaks kept; drag to zoom in. ",
       "Click a point to open its result.",
     );
-    return chart.draw(() => figure(trend, quantity, limit, marked, zoom, `${view} ${quantity}`));
+    const revision = `${view} ${quantity}`;
+    return chart.draw(() => figure(trend, context, revision));
   }
 
   function choose(next) {
-    [period, zoom] = [next, null];
+    [period, zoom, mayWiden] = [next, null, false];
     view += 1;
     load();
   }
@@ -84,9 +92,9 @@ export function trendPanel(name, openResult) {
   const refresh = atMostEvery(REST_MS, load);
 
   /** `result`, if any, is the past one on show. */
-  function update(channel, next, result) {
+  function update(channel, next, time, result) {
     const changed = quantity && (next !== quantity || result?.time !== marked);
-    [quantity, limit, marked] = [next, channel.limits[next], result?.time];
+    [quantity, limit, now, marked] = [next, channel.limits[next], time, result?.time];
     if (changed) load();
     else if (!zoom) refresh();
   }
@@ -94,7 +102,7 @@ export function trendPanel(name, openResult) {
   return { node, update, close: chart.close };
 }
 
-function figure(trend, quantity, limit, marked, zoom, uirevision) {
+function figure(trend, { quantity, now, ...context }, uirevision) {
   const runs = runsOf(trend);
   const time = (n) => plotTime(trend.time[n]);
   const edge = (sign) => (n) => trend.value[n] + sign * trend.expanded_u[n];
@@ -142,14 +150,19 @@ function figure(trend, quantity, limit, marked, zoom, uirevision) {
   ];
   const layout = {
     uirevision,
-    shapes: marks(trend, limit, marked, zoom),
-    xaxis: axis("time, UTC", { type: "date", hoverformat: "%Y-%m-%d %H:%M:%S.%L" }),
+    shapes: marks(trend, context),
+    // Up to now, so that a silence that still lasts shows as one.
+    xaxis: axis("time, UTC", {
+      autorangeoptions: { include: plotTime(now) },
+      type: "date",
+      hoverformat: "%Y-%m-%d %H:%M:%S.%L",
+    }),
     yaxis: axis(over(words(quantity), trend.unit)),
   };
   return { traces, layout };
 }
 
-function marks(trend, limit, marked, zoom) {
+function marks(trend, { limit, marked, zoom }) {
   const rule = (tone, dash) => ({ type: "line", line: { color: colour(tone), width: 1.2, dash } });
   // Shapes stretch the axis, so they are kept to the span of the points.
   const [first, last] = zoom ? [zoom.since, zoom.until] : [trend.time[0], trend.time.at(-1)];

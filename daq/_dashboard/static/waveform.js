@@ -91,13 +91,19 @@ function figure(data, [prefix, factor], uirevision) {
       ...below,
       legendgroup: "band",
     }),
-    curve("U", data.expanded_u, "accent", { width: 0 }, { ...below, legendgroup: "band" }),
+    curve(
+      "U",
+      data.expanded_u,
+      "accent",
+      { width: 0 },
+      { ...below, legendgroup: "band", hovertemplate: "%{y:.2g}" },
+    ),
     curve(
       "Truth − estimate",
       data.error,
       "truth",
       { width: 1 },
-      { ...below, legendgroup: "truth" },
+      { ...below, legendgroup: "truth", hovertemplate: "%{y:.2g}" },
     ),
   ];
   const layout = {

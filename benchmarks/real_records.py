@@ -99,10 +99,15 @@ def against_onda(data):
     return {"largest difference, share of the peak": difference / published.max()}
 
 
-def main():
-    data = Path(sys.argv[1] if sys.argv[1:] else os.environ.get("DAQ_TEST_DATA", DEFAULT_DATA))
+def data_folder(named):
+    data = Path(named or os.environ.get("DAQ_TEST_DATA", DEFAULT_DATA))
     if not data.is_dir():
         sys.exit(f"no measurements in {data}; name their folder, or set DAQ_TEST_DATA")
+    return data
+
+
+def main():
+    data = data_folder(sys.argv[1] if sys.argv[1:] else None)
     for case in (hydrophone, shock, gampt, against_pydynamic, against_onda):
         print(case.__name__)
         for name, figure in case(data).items():

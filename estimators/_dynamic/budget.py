@@ -14,13 +14,11 @@ from estimators._dynamic.level import MEAN_DOF, mean_uncertainty, reading_at_res
 from estimators._dynamic.noise import Noise
 from estimators._dynamic.quantities import QUANTITIES, measure
 from estimators._dynamic.record import Record, add_static
-from estimators._dynamic.regularization import removed_events
 from estimators._dynamic.scatter import add_scatter
 from estimators._dynamic.settings import StaticSource
-from estimators._dynamic.spectrum import bell
 
-# A removed signal whose envelope exceeds this multiple of its mean square is an event, not lasting.
-_EVENT = 10
+# A variance this much smaller than another changes their sum in quadrature by 0.05 %.
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,29 +127,17 @@ def _add_time_base(ledger: Ledger, request: Request, misread: Floats) -> None:
     entry.variance = entry.variance + np.square(request.u_time_base * (slip - misread))
 
 
-def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lasting: float) -> None:
-    """What the low-pass removed. `lasting` is its mean square as the spectrum shows it."""
-    removed, envelope = removed_events(inversion, noise)
-    weights = np.square(bell(envelope.size))
-    events = envelope * (envelope > _EVENT * lasting)
-    even = max(0.0, lasting - float(weights @ events) / float(weights.sum()))
-    variance = np.maximum(envelope[inversion.keep], even)
-    ledger.entries["regularization"].variance = variance
-    errors = {"regularization.seen": -removed[inversion.keep]}
-    bias.add_envelope(ledger, "regularization", np.sqrt(variance), errors)
-    bias.add_power_bias(ledger, "regularization", ledger.total("regularization"), 1)
-    sensor = inversion.grid.sensor
-    cutoff = (inversion.filter.cutoff_hz or 0.0) / sensor.sample_rate_hz
-    bias.add_scatter_bias(ledger, "regularization", math.sqrt(even), min(1.0, 4 * cutoff))
-
-
 def add_edge(ledger: Ledger, predicted: Inversion, noise: Noise) -> None:
     """The error of predicting past the ends, and the distance from the estimate that does."""
     assert predicted.ends
     values, keep = predicted.values, predicted.keep
-    cutoff = (predicted.filter.cutoff_hz or math.inf) / predicted.grid.sensor.sample_rate_hz
-    density = noise.density_below(cutoff)
+    density = noise.density_below(predicted.filter.cutoff)
     (first, last), (before, after) = predicted.ends, predicted.filter.tails
+    if not (first.steps or last.steps) and predicted.estimate is ledger.estimate:
+        # Amid ample context, as most blocks of a stream are, there is nothing to enter.
+        most = first.far(before, keep.start, 1) + last.far(after, values.size - keep.stop, 1)
+        if most[0] <= _NEGLIGIBLE * ledger.total("noise"):
+            return
     start = first.variance(before, density, values.size)[keep]
     end = last.variance(after, density, values.size)[::-1][keep]
     errors = {"edge.start": np.sqrt(start), "edge.end": np.sqrt(end)}

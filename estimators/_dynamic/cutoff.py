@@ -101,6 +101,8 @@ class Tuner:
         centres, cutoff = self._bands.centres, cutoff_hz / self._rate_hz
         banded = self._banded(power, density)
         seen = banded.ratio > self._lasting_limit
+        if not seen[centres.searchsorted(cutoff / 3) :].any():
+            return 0.0
         lost = (1 - low_pass(centres, cutoff)) ** 2
         near = np.flatnonzero(seen & (centres < 2.5 * cutoff))
         if near.size:

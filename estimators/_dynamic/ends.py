@@ -50,6 +50,13 @@ class Prediction:
         known = values[-order * self.stride :].reshape(order, self.stride) - level
         return level, _run(self.coefficients, known, self.steps).ravel() * _fade(self.horizon)
 
+    def far(self, tail: Tail, distance: int, count: int) -> Floats:
+        """The variance from not knowing what lies `distance` samples away or more, and so on."""
+        variance, run = np.zeros(count), slice(distance, distance + count)
+        far = self.drift**2 * tail.step[run] ** 2 + self.unrest * tail.energy[run]
+        variance[: far.size] = far
+        return variance
+
     def variance(self, tail: Tail, noise_density: float, count: int) -> Floats:
         """What the end adds to the variance of the `count` samples nearest to it, nearest first.
 
@@ -57,10 +64,7 @@ class Prediction:
         c[j + i] = Σ_l ψ[l]·tail[j + i + l], ψ being the predictor's impulse response. The part that
         is only the noise of the missing samples is counted under `noise`, and left out here.
         """
-        faded = self.horizon // 2
-        variance = np.zeros(count)
-        far = self.drift**2 * tail.step[faded : faded + count] ** 2
-        variance[: far.size] = far + self.unrest * tail.energy[faded : faded + count]
+        variance = self.far(tail, self.horizon // 2, count)
         if self.steps:
             near = tail.weights[: self.horizon][::-1].reshape(self.steps, self.stride)
             carried = _recursion(self.coefficients, near).ravel()

@@ -134,6 +134,8 @@ class Filter:
 
     def __init__(self, grid: Grid, cutoff_hz: float | None, *, sharp: bool = False) -> None:
         self.grid, self.cutoff_hz = grid, cutoff_hz
+        # In cycles per sample.
+        self.cutoff = (cutoff_hz or np.inf) / grid.sensor.sample_rate_hz
         frequency_hz = grid.frequency_hz
         if cutoff_hz is None:
             self.passed = np.ones_like(frequency_hz)

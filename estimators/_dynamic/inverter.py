@@ -1,6 +1,5 @@
 """The steps of a dynamic reconstruction, and what can be kept from one record to the next."""
 
-import math
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -16,8 +15,9 @@ from estimators._dynamic.inversion import Inversion, transform_size
 from estimators._dynamic.ledger import Ledger
 from estimators._dynamic.level import anchor_for
 from estimators._dynamic.noise import Noise
+from estimators._dynamic.regularization import add_regularization
 from estimators._dynamic.sensor import Sensor
-from estimators._dynamic.spectrum import bell, periodogram
+from estimators._dynamic.spectrum import bell, middle, periodogram
 from estimators._dynamic.stream import StreamPlan, plan_stream
 
 T = TypeVar("T")
@@ -86,7 +86,7 @@ class Inverter:
         ledger = budget.dynamic_budget(request, inversion)
         flags = ["uncalibrated_band"] if self._uncalibrated(ledger, inversion) else []
         if cutoff_hz is not None:
-            budget.add_regularization(ledger, inversion, noise, self._lasting(inversion, noise))
+            add_regularization(ledger, inversion, noise, self._lasting(inversion, noise))
         if boundary == "auto":
             budget.add_edge(ledger, inversion, noise)
         elif boundary != "periodic":
@@ -117,6 +117,7 @@ class Inverter:
             chosen = held or (min(rate_hz, 2 * self._sensor.high_hz), 0)
         else:
             lowest_hz = plan.lowest_cutoff_hz if plan else 0.0
+            count = middle(request.record.values).size
             power, density = request.record.power, noise.density(count)
             chosen = self._tuner(count).cutoff_hz(power, density, lowest_hz, held)
         tuning["cutoff_hz"], tuning["waited"] = chosen
@@ -147,7 +148,7 @@ class Inverter:
         )
         if boundary != "auto":
             return Inversion(values, inverse_filter, boundary, keep)
-        cutoff = (cutoff_hz or math.inf) * request.step_s
+        cutoff = inverse_filter.cutoff
         first, last = (
             ends.held(side)
             if plan and context >= plan.overlap
@@ -158,13 +159,12 @@ class Inverter:
         return Inversion(values, inverse_filter, boundary, keep, (first, last), anchor)
 
     def _lasting(self, inversion: Inversion, noise: Noise) -> float:
-        values, cutoff_hz = inversion.values, inversion.filter.cutoff_hz
-        if values.size < _LEAST_FOR_SPECTRUM or cutoff_hz is None or self._harmonics:
+        values, cutoff_hz = middle(inversion.values), inversion.filter.cutoff_hz
+        count = values.size
+        if count < _LEAST_FOR_SPECTRUM or cutoff_hz is None or self._harmonics:
             return 0.0
-        power = periodogram(values, bell(values.size))
-        return self._tuner(values.size).removed_variance(
-            power, noise.density(values.size), cutoff_hz
-        )
+        power = periodogram(values, bell(count))
+        return self._tuner(count).removed_variance(power, noise.density(count), cutoff_hz)
 
     def _uncalibrated(self, ledger: Ledger, inversion: Inversion) -> bool:
         if not inversion.grid.has_doubt:

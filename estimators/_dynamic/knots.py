@@ -75,8 +75,15 @@ class Knots:
         spectra *= spectra
         squares = fft.ifft(spectra, overwrite_x=True)
         squares *= self._skew[batch.knots, None]
-        places = 2 * batch.bins[:, :1] + np.arange(batch.size)
-        np.add.at(total, places.ravel(), squares.ravel())
+        starts, width = 2 * batch.bins[:, 0], 2 * length - 1
+        # Long runs are added one by one, and many short ones all at once.
+        if width > 16 or starts.size < 16:
+            for start, square in zip(starts.tolist(), squares[:, :width], strict=True):
+                total[start : start + width] += square
+        else:
+            places = (starts[:, None] + np.arange(width)).ravel()
+            terms, reach = squares[:, :width].ravel(), int(places.max()) + 1
+            total[:reach] += np.bincount(places, terms.real) + 1j * np.bincount(places, terms.imag)
 
     def _real_signal(self, spectrum: Complexes) -> Floats:
         """Re Σ_k spectrum[k]·exp(2πikn/M), for k from 0 to M."""

@@ -13,6 +13,7 @@ from estimators._dynamic.quantities import Measured
 from estimators._quantity import Component, Quantity, combine, coverage_factor
 
 _TABULATED_DOF = 1000
+_NOTHING = Component({}, dynamic=True)
 
 
 @dataclass(slots=True)
@@ -126,7 +127,9 @@ class Ledger:
 
     def _components(self, index: int) -> dict[str, Component]:
         return {
-            source: Component(entry.loadings[index], entry.dynamic, entry.dof, entry.distribution)
+            source: Component(loadings, entry.dynamic, entry.dof, entry.distribution)
+            if (loadings := entry.loadings[index]) or not entry.dynamic
+            else _NOTHING
             for source, entry in self.entries.items()
         }
 

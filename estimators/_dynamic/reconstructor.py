@@ -68,7 +68,7 @@ class Reconstructor:
         self._characteristic = characteristic
 
         transfer = _transfer(response)
-        self._sensor = Sensor(transfer, self._rate_hz, follow_trend=boundary == "auto")
+        self._sensor = Sensor(transfer, self._rate_hz, literally=boundary != "auto")
         self._inverter: Inverter | None = Inverter(self._sensor, cutoff, boundary, harmonics)
         self._blockwise = bool(harmonics)
         self._unfiltered = None

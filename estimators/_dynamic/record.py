@@ -11,7 +11,7 @@ from estimators._arrays import Floats
 from estimators._characteristic import Linearised
 from estimators._dynamic.ledger import Ledger
 from estimators._dynamic.settings import StaticSource
-from estimators._dynamic.spectrum import periodogram, plateau
+from estimators._dynamic.spectrum import middle, periodogram, plateau
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Record:
 
     @cached_property
     def power(self) -> Floats:
-        return periodogram(self.values, plateau(self.values.size))
+        values = middle(self.values)
+        return periodogram(values, plateau(values.size))
 
     @cached_property
     def slope(self) -> float:

@@ -45,11 +45,12 @@ class Sensor:
 
     `blind_order` is the order of its zero at 0 Hz: 0 unless it is AC-coupled, with its corner at
     `corner_hz`. `sensitivity` is the signed H at 0 Hz, or on the plateau of an AC-coupled sensor.
-    `bandwidth_hz` is where H first strays 30 % from that. With `follow_trend`, a table that starts
-    on the slope of an AC coupling is continued down that slope instead of being held.
+    `bandwidth_hz` is where H first strays 30 % from that. Unless a table is taken `literally`,
+    one that starts on the slope of an AC coupling is continued down that slope instead of being
+    held, and the straight lines between its points are doubted where it bends.
     """
 
-    def __init__(self, transfer: Transfer, sample_rate_hz: float, *, follow_trend: bool) -> None:
+    def __init__(self, transfer: Transfer, sample_rate_hz: float, *, literally: bool) -> None:
         self.sample_rate_hz = sample_rate_hz
         self.links = tuple(transfer.errors())
         self.low_hz, self.high_hz = transfer.band_hz
@@ -60,7 +61,8 @@ class Sensor:
                 f"the response starts at {self.low_hz:g} Hz, but a record sampled at "
                 f"{sample_rate_hz:g} Hz ends at {nyquist_hz:g} Hz; check the units of both"
             )
-        self._trend = self._coupling_trend() if follow_trend else None
+        self._trend = None if literally else self._coupling_trend()
+        self._tables = [] if literally else [link.points for link in self.links if link.points]
         top_hz = min(self.high_hz, nyquist_hz)
         probe_hz = np.concatenate(([0.0], np.geomspace(1e-10 * top_hz, top_hz, 240)))
         probe = self.evaluate(probe_hz)
@@ -86,7 +88,7 @@ class Sensor:
         return response
 
     def doubt(self, frequency_hz: Floats) -> Floats:
-        """The relative standard uncertainty of H that comes from leaving the calibrated band.
+        """The relative standard uncertainty of H where it was not calibrated.
 
         Above the band it rises to 1 within an octave. Below, it rises towards 0 Hz to as much as H
         still changes at the band's bottom, or, down an AC coupling's slope, to the slope's misfit.
@@ -95,6 +97,9 @@ class Sensor:
         if self.low_hz > 0:
             below = frequency_hz < self.low_hz
             doubt[below] = self._doubt_below(frequency_hz[below])
+        for points in self._tables:
+            if (between := _doubt_between(frequency_hz, *points)) is not None:
+                doubt = np.hypot(doubt, between)
         return doubt
 
     def _doubt_below(self, frequency_hz: Floats) -> Floats:
@@ -124,3 +129,29 @@ class Sensor:
         if size < 0.05 or misfit.min() > 0.25 * size:
             return None
         return _HighPass(float(corners_hz[misfit.argmin()]), order, float(misfit.min()) / 2)
+
+
+def _doubt_between(
+    frequency_hz: Floats, points_hz: Floats, log_response: Complexes, variance: Floats
+) -> Floats | None:
+    """The error of a chord, ½·|c|·(f − a)·(b − f), for the curvature c of ln H that a table shows.
+
+    Curvature that the points' own uncertainty explains is left out. None if that is all of it.
+    """
+    if points_hz.size < 3:
+        return None
+    widths = np.diff(points_hz)
+    left, right = 1 / widths[:-1], 1 / widths[1:]
+    bends = np.abs(np.diff(np.diff(log_response) / widths)) ** 2
+    chance = (
+        left**2 * variance[:-2] + (left + right) ** 2 * variance[1:-1] + right**2 * variance[2:]
+    )
+    curvature = 2 * np.sqrt(np.maximum(bends - 4 * chance, 0.0)) / (widths[:-1] + widths[1:])
+    if not curvature.any():
+        return None
+    at_points = np.pad(curvature, 1, mode="edge")
+    sag = (at_points[:-1] + at_points[1:]) / 4 * widths**2
+    position = np.interp(frequency_hz, points_hz, np.arange(points_hz.size))
+    interval = np.minimum(position.astype(np.intp), widths.size - 1)
+    share = position - interval
+    return np.asarray(np.minimum(sag[interval] * share * (1 - share), 1.0))

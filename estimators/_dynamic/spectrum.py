@@ -27,6 +27,20 @@ def plateau(count: int) -> Floats:
     return smooth_step(8 * np.minimum(position, 1 - position))
 
 
+def middle(values: Floats) -> Floats:
+    """`values` less the few at each end that would make their transform slow."""
+    count = _fast_length(values.size)
+    return values[(values.size - count) // 2 :][:count]
+
+
+@lru_cache(maxsize=64)
+def _fast_length(count: int) -> int:
+    length = count
+    while (fast := fft.next_fast_len(length)) > count:
+        length -= 1 + length // 500
+    return int(fast)
+
+
 def periodogram(values: Floats, window: Floats) -> Floats:
     """The power in each bin, less the line between the levels of the two ends."""
     count = values.size

@@ -12,7 +12,7 @@ from daq._files.columns import Column, Floats, Table
 from daq._files.headings import TIME
 from daq._files.settings import Settings
 from daq._files.table import DecimalMarkError, Progress, SheetError, read_table
-from daq._files.timebase import UnevenError, fit_grid, plainest_rate
+from daq._files.timebase import UnevenError, fit_grid
 from daq._files.traces import Trace, pick_trace
 from daq._files.unit_names import SECONDS, unit_named
 
@@ -151,18 +151,15 @@ class _Reading:
         stated_hz = self._settings.sample_rate_hz()
         known_hz = self._given_hz or stated_hz
         try:
-            grid = fit_grid(stamps, 1 / (known_hz * unit_s) if known_hz and unit_s else None)
+            grid = fit_grid(stamps, unit_s or 1.0, known_hz)
         except UnevenError as error:
             raise table.refusal(str(error), rows.start + error.row) from None
         if grid.coarse:
             self._notes.append("the times are rounded too coarsely to show one missing sample")
-        step_s = grid.step * (unit_s or 1.0)
-        if not 1e-30 < step_s < 1e30:
-            raise table.refusal(f"the time step of {step_s:g} s is not believable")
-        rate_hz = plainest_rate(1 / step_s, grid.doubt)
+        rate_hz = grid.rate_hz
         if not unit_s and not (known_hz and _agree(known_hz, rate_hz, grid.doubt)):
             if known_hz or not self._may_be_seconds(time, stamps):
-                return self._without_time_unit(time, grid.step), 0.0
+                return self._without_time_unit(time, 1 / rate_hz), 0.0
             self._notes.append(f"{time.label} names no unit, and is taken as seconds")
         if stated_hz and abs(stated_hz / rate_hz - 1) <= grid.doubt:
             rate_hz = stated_hz

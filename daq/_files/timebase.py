@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ MAX_JITTER = 0.01
 
 _BLOCK = 1 << 16
 _WINDOW = 4096
+_RATES_TRIED = 6
 _EPSILON = float(np.finfo(np.float64).eps)
 
 Resolution = Callable[[Floats], Floats]
@@ -27,51 +29,73 @@ class UnevenError(Exception):
 
 @dataclass(frozen=True)
 class Grid:
-    """In the stamps' own unit. `doubt` is the relative error that their rounding leaves in `step`.
+    """`start` is in the stamps' unit. `doubt` is the rate's relative error from rounding.
 
     A `coarse` grid has stamps that are rounded by half a step or more.
     """
 
     start: float
-    step: float
+    rate_hz: float
     doubt: float
     coarse: bool
 
 
-def fit_grid(stamps: Floats, stated_step: float | None = None) -> Grid:
-    """The even grid that gives `stamps` when it is rounded to as many digits as they have."""
+def fit_grid(stamps: Floats, unit_s: float, stated_hz: float | None = None) -> Grid:
+    """The plainest even grid that gives `stamps` when rounded to as many digits as they have."""
     span = float(stamps[-1] - stamps[0])
     if not 0 < span < math.inf:
         row = int(np.argmax(np.diff(stamps) <= 0)) + 1
         raise UnevenError("the time does not increase", row)
     step = span / (len(stamps) - 1)
-    start, step, worst, excess = _fit(stamps, step, lambda t: 4 * _EPSILON * np.abs(t))
-    coarse = False
-    if excess > 0:
-        resolution = _resolution(stamps)
-        _refuse_lone_steps(stamps, stated_step)
-        start, step, worst, excess = _fit(stamps, step, resolution)
-        if excess > 0 or step <= 0:
-            raise _first_fault(stamps, start, step, resolution)
-        coarse = float(resolution(stamps[[0, -1]]).max()) > step / 2
+    if not 1e-30 < step < 1e30:
+        raise UnevenError(f"a time step of {step:g} is not believable", 1)
+    resolution = _resolution(stamps)
+    start, fitted, worst, excess = _fit(stamps, step, lambda t: 4 * _EPSILON * np.abs(t))
+    is_rounded = excess > 0
+    if is_rounded:
+        _refuse_lone_steps(stamps, 1 / (stated_hz * unit_s) if stated_hz else None)
+        start, fitted, worst, excess = _fit(stamps, step, resolution)
+    if not (step / 2 < fitted < 2 * step and worst < span):
+        raise _first_fault(stamps, start, step, resolution)
+    rate_hz = 1 / (fitted * unit_s)
     doubt = (1 + 8 / math.sqrt(len(stamps))) * worst / span + 8 * _EPSILON
-    exact = abs(stamps[0] - start) <= MAX_JITTER * step
-    return Grid(float(stamps[0]) if exact else start, step, doubt, coarse)
+    plain = islice(_plain_rates(rate_hz, 4 * doubt), _RATES_TRIED)
+    found = next((r for r in plain if _rounds_to(stamps, 1 / (r * unit_s), resolution)), None)
+    last_digit = float(resolution(stamps[[0, -1]]).max())
+    # Where many stamps are equal, least squares are biased; a grid that fits proves more.
+    if excess > 0 and (found is None or last_digit < 2 * step):
+        raise _first_fault(stamps, start, fitted, resolution)
+    return Grid(
+        float(stamps[0]) if abs(stamps[0] - start) <= MAX_JITTER * step else start,
+        found or next(_plain_rates(rate_hz, doubt / 4), rate_hz),
+        doubt,
+        is_rounded and last_digit > step / 2,
+    )
 
 
-def plainest_rate(rate_hz: float, doubt: float) -> float:
-    """The rate within the relative `doubt` that has fewest digits, as a rate or an interval."""
+def _plain_rates(rate_hz: float, doubt: float) -> Iterator[float]:
+    """The rates within the relative `doubt`, by their number of digits as a rate or an interval."""
+    seen = set()
     for digits in range(15):
-        candidates = [
-            float(f"{rate_hz:.{digits}e}"),
-            float(1 / Decimal(f"{1 / rate_hz:.{digits}e}")),
-        ]
+        rates = [float(f"{rate_hz:.{digits}e}"), float(1 / Decimal(f"{1 / rate_hz:.{digits}e}"))]
         if digits == 2:
-            candidates.insert(0, 2.0 ** round(math.log2(rate_hz)))
-        for candidate in candidates:
-            if abs(candidate / rate_hz - 1) <= doubt:
-                return candidate
-    return rate_hz
+            rates.insert(0, 2.0 ** round(math.log2(rate_hz)))
+        for rate in rates:
+            if abs(rate / rate_hz - 1) <= doubt and rate not in seen:
+                seen.add(rate)
+                yield rate
+
+
+def _rounds_to(stamps: Floats, step: float, resolution: Resolution) -> bool:
+    """Whether a grid of this step, with some start, is within half a last digit of every stamp."""
+    lowest, highest = -math.inf, math.inf
+    for _, block, off in _blocks(stamps, float(stamps[0]), step):
+        half = 0.5 * resolution(block) + 1e-6 * step
+        lowest = max(lowest, float((off - half).max()))
+        highest = min(highest, float((off + half).min()))
+        if lowest > highest:
+            return False
+    return True
 
 
 def _blocks(stamps: Floats, start: float, step: float) -> Iterator[tuple[Floats, Floats, Floats]]:

@@ -19,6 +19,7 @@ FROM_SUPERSCRIPT = str.maketrans(SUPERSCRIPTS, "-0123456789")
 
 # Base dimensions, as pint names them, with their powers.
 Dimension = tuple[tuple[str, Fraction], ...]
+RATE: Dimension = (("[time]", Fraction(-1)),)
 
 _NUMBER = re.compile(r"\s*([-+−]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 # pint computes with the numbers in a unit, so only small, single exponents get through.
@@ -62,8 +63,9 @@ def parse_unit(text: str) -> "pint.Unit":
     try:
         unit: pint.Unit = registry().parse_units("1" + plain if plain[:1] == "/" else plain)
         # Nested brackets multiply exponents, and pint would raise an integer to their product.
-        tame = all(abs(power) <= _MAX_POWER for power in unit._units.values())
-        size = registry().get_root_units(unit)[0] if tame else 0
+        powers: Any = unit._units.values()
+        tame = all(abs(power) <= _MAX_POWER for power in powers)
+        size: Any = registry().get_root_units(unit)[0] if tame else 0
     except Exception as error:  # pint raises many kinds, from its tokenizer to its own classes
         raise refusal from error
     if not (size is None or 1e-150 < abs(size) < 1e150):
@@ -99,7 +101,7 @@ def scale_of(text: str) -> Scale:
     factor = float(one.magnitude)
     if zero:
         factor = float(registry().Quantity(1.0, f"delta_{unit}").to_base_units().magnitude)
-    powers = sorted(unit.dimensionality.items())
+    powers: list[tuple[str, Any]] = sorted(unit.dimensionality.items())
     return Scale(
         # pint's chain of definitions leaves a rounding error on plain powers of ten.
         short if math.isclose(short := float(f"{factor:.6g}"), factor, rel_tol=1e-15) else factor,
@@ -111,7 +113,9 @@ def scale_of(text: str) -> Scale:
 
 
 def as_difference(unit: str) -> str:
-    """The unit of a difference of two values in `unit`, which only °C and °F have of their own."""
+    """The unit of a difference of two values in `unit`, in a form that says it is one."""
+    if unit in ("K", "kelvin"):
+        return "delta_degC"
     return f"delta_{parse_unit(unit)}" if scale_of(unit).zero else unit
 
 
@@ -129,7 +133,7 @@ def convert(value: float, source: str, target: str, *, difference: bool = False)
     if have.dimension != want.dimension:
         raise _inconvertible(source, target)
     ratio = have.factor / want.factor
-    if have.angle != want.angle and have.dimension == (("[time]", -1),):
+    if have.angle != want.angle and have.dimension == RATE:
         plain = target if have.angle else source
         if "hertz" in str(parse_unit(plain)):
             ratio *= 1 / math.tau if have.angle else math.tau

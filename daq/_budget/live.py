@@ -28,7 +28,7 @@ class LiveOutcome:
 class LiveModel:
     """`available[channel][quantity]` is the unit of each quantity that the formula may name.
 
-    `unit_as_input` is what to offer to further models: it differs from `unit` when a result in °C
+    `unit_as_input` is what to offer to further models: it differs from `unit` when the result
     is a difference of temperatures.
     """
 

@@ -4,7 +4,6 @@ After Dubnitskiy, Kobylin and Kobylin (2016).
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -117,12 +116,12 @@ def _size(bounds: Interval | None) -> float:
 
 def _influence(formula: Formula, box: list[Interval], j: int, effort: Effort) -> Influence:
     graph, name, x = Graph(), formula.names[j], box[j]
-    apply: Callable[..., int] = graph.apply
+    apply = graph.apply
 
     def over_box(node: int) -> Interval | None:
         try:
             return enclose(graph, node, formula.names, box, effort).bounds
-        except EstimationError:
+        except (EstimationError, ArithmeticError):
             return None
 
     slope = graph.copy(formula.graph, formula.partials[j], {})
@@ -143,7 +142,11 @@ def _influence(formula: Formula, box: list[Interval], j: int, effort: Effort) ->
 def _arc_elasticity(formula: Formula, box: list[Interval], j: int) -> float | None:
     """[(y₂ − y₁)/(y₂ + y₁)]/[(x₂ − x₁)/(x₂ + x₁)]."""
     centres, x = [each.centre for each in box], box[j]
-    y1, y2 = (formula.value.at([*centres[:j], end, *centres[j + 1 :]])[0] for end in (x.lo, x.hi))
+    ends = ([*centres[:j], end, *centres[j + 1 :]] for end in (x.lo, x.hi))
+    try:
+        (y1,), (y2,) = map(formula.value.at, ends)
+    except EstimationError:
+        return None
     return (y2 - y1) / (y2 + y1) * x.centre / x.radius if y1 * y2 > 0 else None
 
 

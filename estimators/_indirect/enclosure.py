@@ -70,7 +70,7 @@ class _Search:
             self._halve(sign)
         bounds = Interval(self._parts[1][0][0], 0 - self._parts[-1][0][0])
         if math.isinf(bounds.magnitude):
-            self._value.explain_box(self._whole, _WHERE)
+            raise self._value.fault_within(self._whole, _WHERE)
         return Enclosure(bounds, tight)
 
     def _halve(self, sign: int) -> None:
@@ -85,7 +85,8 @@ class _Search:
         centre = [point(x.centre) for x in box]
         self._spent += self._value.size
         if (there := self._value.within(centre)) is None:
-            self._value.explain_box(self._whole, _WHERE)
+            shown = centre if self._value.within(self._whole) else self._whole
+            raise self._value.fault_within(shown, _WHERE)
         self._reached[1] = min(self._reached[1], there[0].hi)
         self._reached[-1] = min(self._reached[-1], -there[0].lo)
         forms = [natural] if natural else []

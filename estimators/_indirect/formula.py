@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 from estimators._errors import EstimationError
-from estimators._indirect import kinds
+from estimators._indirect import kinds, result_unit
 from estimators._indirect.graph import Graph, Place
 from estimators._indirect.parser import NAME, Parser, Token, canonical, result_name, tokenize
 from estimators._indirect.program import Program
 from estimators._indirect.table import Table
 from estimators._indirect.terms import Term, Terms
-from estimators._units import look_alike, parse_unit, scale_of
+from estimators._units import look_alike, scale_of
 
 MAX_NAMES = 200
 MAX_TOKENS = 5000
@@ -28,8 +28,8 @@ class Symbol(NamedTuple):
 class Formula:
     """A function of the variables `names`, each in its own unit, giving a number in `unit`.
 
-    `names` are those of `symbols` that the result depends on. `difference` says that a result in
-    °C or °F is a difference of temperatures.
+    `names` are those of `symbols` that the result depends on. `difference` says that the result
+    is a difference of temperatures.
     """
 
     def __init__(
@@ -45,15 +45,20 @@ class Formula:
         self.name = result_name(text)
         self._terms = Terms(self.graph)
         term = self._read(text, symbols, intermediates or {}, tables or {})
-        nodes = (self.graph.nodes[index] for index in self.graph.needed_for([term.node]))
+        nodes = [self.graph.nodes[index] for index in self.graph.needed_for([term.node])]
+        operations = {node.op for node in nodes}
         used = {node.detail for node in nodes if node.op == "variable"}
         self.names = tuple(name for name in symbols if name in used)
         self.in_order_written = sorted(used, key=lambda name: self._words.index(canonical(name)))
         units = [symbols[name].unit for name in self.names]
         self.graph.place = place = Place("formula", text, 0, len(text))
         try:
-            self.unit = _natural_unit(term.kind, units) if unit is None else unit
-            _check_levels([*units, self.unit])
+            self.unit = (
+                result_unit.fitting_unit(term.kind, units, operations) if unit is None else unit
+            )
+            result_unit.check_levels(self.unit, units, operations)
+            if not {"pi", "π"} & set(self._words):
+                result_unit.check_turns(self.unit, units)
             self.output, self.difference = self._expressed(term, units)
         except EstimationError as error:
             raise place.error(str(error)) from None
@@ -96,8 +101,7 @@ class Formula:
     def _expressed(self, term: Term, units: list[str]) -> tuple[int, bool]:
         scale = scale_of(self.unit)
         if term.kind.dimension == scale.dimension:
-            difference = bool(scale.zero) and not kinds.zero_in(term.kind, scale)
-            return self._terms.in_scale(term, scale).node, difference
+            return self._terms.in_scale(term, scale).node, term.kind.is_difference
         if not term.kind.dimension and not any(scale_of(unit).dimension for unit in units):
             return term.node, False  # an equation of plain numbers, whose unit is only a label
         raise EstimationError(
@@ -167,22 +171,3 @@ def _in_order(parts: Mapping[str, list[Token]]) -> list[str]:
     except graphlib.CycleError as error:
         circle = " needs ".join(reversed(error.args[1]))
         raise EstimationError(f"intermediates: they go in a circle: {circle}") from None
-
-
-def _natural_unit(kind: kinds.Kind, units: list[str]) -> str:
-    """An input's unit where one fits the result, and otherwise the coherent SI unit."""
-    if not kind.dimension:
-        return ""
-    for unit in units:
-        scale = scale_of(unit)
-        on_scale = bool(kind.celsius) and not kind.kelvin
-        if scale.dimension == kind.dimension and (scale.zero if on_scale else not scale.degrees):
-            return unit
-    return kinds.unit_name(kind.dimension)
-
-
-def _check_levels(units: list[str]) -> None:
-    """Decibels are computed as plain numbers, which is sound only for one reference level."""
-    levels = {str(parse_unit(unit)): unit for unit in units if scale_of(unit).logarithmic}
-    if len(levels.keys() - {"decibel"}) > 1 or ("decibel" in levels and "neper" in levels):
-        raise EstimationError(f"logarithmic units are not converted: {', '.join(levels.values())}")

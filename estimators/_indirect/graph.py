@@ -138,7 +138,7 @@ class Graph:
         return found
 
     def copy(self, source: "Graph", output: int, variables: Mapping[str, int]) -> int:
-        """Rebuild `output` of `source` here, with some variables replaced by nodes of this graph."""
+        """Rebuild `output` of `source` here, with some variables replaced by nodes of our own."""
         copies: dict[int, int] = {}
         for index in source.needed_for([output]):
             node, self.place = source.nodes[index], source.places[index]

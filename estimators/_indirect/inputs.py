@@ -73,7 +73,7 @@ class Input:
             distribution=distribution,
             dof=math.inf if dof is None else float(dof),
             unit=unit,
-            _limits=limits or _limits(value, u, distribution),
+            _limits=limits or _limits(value, u, half_width, distribution),
             _observations=series,
         )
 
@@ -128,13 +128,16 @@ def _centre_and_radius(interval: Sequence[float]) -> tuple[float, float]:
     return interval[0] / 2 + interval[1] / 2, interval[1] / 2 - interval[0] / 2
 
 
-def _limits(value: float, u: float, distribution: str) -> tuple[float, float] | None:
+def _limits(
+    value: float, u: float, half_width: float | None, distribution: str
+) -> tuple[float, float] | None:
     if u == 0:
         return value, value
     if distribution not in U_PER_HALF_WIDTH:
         return None
-    radius = u / U_PER_HALF_WIDTH[distribution] * (1 + 1e-15)
-    return math.nextafter(value - radius, -math.inf), math.nextafter(value + radius, math.inf)
+    radius = half_width or u / U_PER_HALF_WIDTH[distribution] * (1 + 1e-15)
+    lo, hi = value - radius, value + radius
+    return lo and math.nextafter(lo, -math.inf), hi and math.nextafter(hi, math.inf)
 
 
 def type_a(series: Floats, *, autocorrelated: bool = False) -> tuple[float, float, float]:

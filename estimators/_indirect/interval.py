@@ -102,9 +102,10 @@ def _loose(*values: float) -> Interval:
 
 def _closed(x: Interval, lo: float, hi: float = inf) -> Interval:
     """`x` within a function's closed domain."""
-    if x.lo < lo - _ROUNDING_SLIVER * max(1, x.hi) or x.hi > hi + _ROUNDING_SLIVER:
+    beyond = max((lo - x.lo) / max(1, x.hi), x.hi - hi)
+    if beyond > _ROUNDING_SLIVER or x.hi < lo or x.lo > hi:
         raise ValueError
-    return Interval(min(max(x.lo, lo), hi), max(min(x.hi, hi), lo))
+    return Interval(max(x.lo, lo), min(x.hi, hi))
 
 
 def _monotonic(

@@ -49,6 +49,11 @@ class Kind:
         """Whether this is a temperature whose number depends on the zero of °C or °F."""
         return self.celsius != 0 and self.celsius + self.kelvin != 0
 
+    @property
+    def is_difference(self) -> bool:
+        level = self.celsius + self.kelvin or self.converted
+        return self.dimension == TEMPERATURE and self.degrees and not level
+
 
 def kind_of(scale: Scale, value: float | None) -> Kind:
     """The kind of a number in a unit. `value` is None where it is not known beforehand."""
@@ -65,7 +70,8 @@ def unit_name(dimension: Dimension) -> str:
         for name in _NAMED_UNITS:
             if scale_of(name).dimension == dimension:
                 return name
-    above, below = [], []
+    above: list[str] = []
+    below: list[str] = []
     for base, power in sorted(dimension, key=lambda part: part[0] != "[mass]"):
         size = abs(power)
         exponent = "" if size == 1 else f"^{size}" if size.denominator == 1 else f"^({size})"
@@ -114,7 +120,7 @@ def product(a: Kind, b: Kind, exponent: int) -> Kind:
         if one.converted and not is_ratio and _is_coefficient(other, one, given.on_scale):
             raise EstimationError(
                 "it is not clear whether this temperature counts from 0 °C or from 0 K; "
-                "write celsius(T) or kelvin(T), or subtract a reference temperature"
+                "write celsius(T) or kelvin(T), or give a difference in 'delta_degC'"
             )
     powers = dict(first.dimension)
     for base, power in second.dimension:
@@ -138,9 +144,9 @@ def _is_coefficient(factor: Kind, of: Kind, bare: bool) -> bool:
 
 def check_countable(kind: Kind) -> None:
     """Refuse a sum of °C or °F values that is neither one temperature nor a difference."""
-    if kind.celsius not in (0, 1) and kind.celsius + kind.kelvin not in (0, 1):
+    if kind.celsius and kind.celsius + kind.kelvin not in (0, 1):
         raise EstimationError(
-            f"this counts a temperature in °C or °F {kind.celsius:g} times; {_AS_STEPS}, "
+            f"this counts a temperature {kind.celsius + kind.kelvin:g} times; {_AS_STEPS}, "
             "or write celsius(T) or kelvin(T)"
         )
 
@@ -166,4 +172,4 @@ def zero_in(kind: Kind, scale: Scale) -> float:
         if not math.isclose(kind.zero, kind.celsius * scale.zero):
             check_countable(kind)
         return kind.celsius * scale.zero
-    return 0.0 if kind.degrees and not (kind.kelvin or kind.converted) else scale.zero
+    return 0.0 if kind.is_difference else scale.zero

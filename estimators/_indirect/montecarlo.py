@@ -13,7 +13,10 @@ from estimators._indirect.sampling import Sampler
 
 _BATCH = 20_000
 _LEAST_BATCHES = 10
-_MOST_BATCHES = 200
+_MOST_ADAPTIVE_TRIALS = 4_000_000
+# A long formula gets fewer trials, and fewer at once: every step of it keeps an array.
+_MOST_OPERATIONS = 400_000_000
+_MOST_NUMBERS_AT_ONCE = 4_000_000
 _TRIALS_FOR_BUDGET = 4096
 _WHERE = "in a Monte Carlo trial"
 
@@ -76,13 +79,16 @@ def _simulate(
     statistic is within a fifth of the numerical tolerance, as validating another method needs.
     """
     size = max(_BATCH, math.ceil(100 / (1 - options.coverage)))
-    total = options.trials or max(_MOST_BATCHES * _BATCH // size, _LEAST_BATCHES) * size
+    cost = problem.formula.value.size + 4 * len(sampler.deviates)
+    most = min(_MOST_ADAPTIVE_TRIALS, _MOST_OPERATIONS // cost)
+    total = options.trials or max(most // size, _LEAST_BATCHES) * size
+    at_once = min(_BATCH, _MOST_NUMBERS_AT_ONCE // cost)
     samples, statistics = np.empty(total), []
     scatter = tolerance = 0.0
     for start in range(0, total, size):
         batch = samples[start : start + size]
-        for first in range(0, batch.size, _BATCH):
-            part = batch[first : first + _BATCH]
+        for first in range(0, batch.size, at_once):
+            part = batch[first : first + at_once]
             part[:] = _values(problem, sampler.draw(generator, part.size))
         if options.trials:
             continue

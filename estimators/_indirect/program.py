@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +20,7 @@ ELEMENTARY = (
     *("exp", "log", "log10", "log2", "sin", "cos", "tan", "asin", "acos", "atan"),
     *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
 )
-_SHARED = {
+_SHARED: Operations = {
     "add": operator.add,
     "sub": operator.sub,
     "mul": operator.mul,
@@ -74,7 +74,8 @@ class _Tape:
         needed = graph.needed_for(outputs)
         position = {name: i for i, name in enumerate(names)}
         self.constants: list[Any] = []
-        slots, details = {}, {}
+        slots: dict[int, int] = {}
+        details: dict[int, int] = {}
         for index in needed:
             op, _, detail = graph.nodes[index]
             if op == "variable":
@@ -121,7 +122,7 @@ class Program:
                 return results
         except _FAULTS:
             pass
-        self._explain(self._numbers, values, where)
+        raise self._fault(self._numbers, values, where)
 
     def over(self, columns: Sequence[Floats | float] | Floats, where: str) -> list[Floats]:
         """At many points at once. An output that is constant comes back as one number."""
@@ -132,7 +133,7 @@ class Program:
                 return tape.run(arrays)
         except _FAULTS:
             pass
-        self._explain(tape, arrays, where)
+        raise self._fault(tape, arrays, where)
 
     def within(self, box: Sequence[Interval]) -> list[Interval] | None:
         """The natural interval extension, or None if it has no finite bounds."""
@@ -141,10 +142,10 @@ class Program:
         except _FAULTS:
             return None
 
-    def explain_box(self, box: Sequence[Interval], where: str) -> NoReturn:
-        self._explain(self._tape(interval.OPERATIONS), box, where)
+    def fault_within(self, box: Sequence[Interval], where: str) -> EstimationError:
+        return self._fault(self._tape(interval.OPERATIONS), box, where)
 
-    def _explain(self, tape: _Tape, variables: Sequence[Any], where: str) -> NoReturn:
+    def _fault(self, tape: _Tape, variables: Sequence[Any], where: str) -> EstimationError:
         """Run again, slowly, to find the first operation that fails."""
         values = [*variables, *tape.constants]
         for (function, a, b), index in zip(tape.steps, tape.nodes, strict=True):
@@ -163,8 +164,8 @@ class Program:
             if place and place.derived and not isinstance(operands[-1], table.Table):
                 problem = "this has no finite derivative"
             message = f"{problem} {where}"
-            raise place.error(message) if place else EstimationError(message)
-        raise EstimationError(f"the result is not a finite number {where}")
+            return place.error(message) if place else EstimationError(message)
+        return EstimationError(f"the result is not a finite number {where}")
 
 
 def _problem(op: str, operands: Sequence[Any]) -> str:

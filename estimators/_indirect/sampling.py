@@ -1,5 +1,6 @@
 """The inputs' errors as single random numbers with distributions, and draws from them."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -74,7 +75,7 @@ class Sampler:
         directions = as_matrix([each.direction for each in group])
         wanted = directions @ directions.T
         matrix = wanted.copy()
-        for i, j in zip(*np.triu_indices(len(group), 1), strict=True):
+        for i, j in itertools.combinations(range(len(group)), 2):
             if group[i].bounded or group[j].bounded:
                 parents, reached = _copula(group[i].distribution, group[j].distribution)
                 matrix[i, j] = matrix[j, i] = np.interp(wanted[i, j], reached, parents)

@@ -156,6 +156,13 @@ def test_what_has_no_bounds_is_refused(formula, message):
         boxed(formula, x=(-1, 2), y=(1, 2)).evaluate("interval")
 
 
+def test_limits_at_the_edge_of_a_domain():
+    touching = model("x^1.5", x=Input(1, half_width=1))
+    assert touching.evaluate("interval").interval == approx((0, 2**1.5))
+    with pytest.raises(EstimationError, match="sqrt"):
+        boxed("sqrt(x)", x=(-1e-18, 3e-18)).evaluate("interval")
+
+
 def test_a_table_has_divided_differences_for_a_derivative():
     peak = boxed("g(x)", {"g": Table([0, 1, 2, 3], [1, 3, 2, 2.5])}, x=(0.5, 2.5))
     assert peak.evaluate("interval").interval == approx((2, 3), abs=2e-3)

@@ -69,6 +69,8 @@ INPUTS = {
     "share": (5, 0.1, "%"),
     "L": (2, 0.001, "m"),
     "n": (60, 0, "rpm"),
+    "f": (1, 0, "Hz"),
+    "P": (-20, 0.1, "dBm"),
     "level": (-20, 0.1, "dB"),
 }
 
@@ -106,6 +108,10 @@ INPUTS = {
         ("1 + share", "", 1.05, 0.001),
         ("sqrt(L^2 + 0)", "mm", 2000, 1),
         ("n * 1[N*m]", "W", 2 * math.pi, 0),
+        ("2*pi*f", "rpm", 60, 0),
+        ("n/(2*pi)", "Hz", 1, 0),
+        ("P + level", "dBm", -40, 0.1 * math.sqrt(2)),
+        ("10^(P/10) * 1[mW]", "uW", 10, 0.1 * math.log(10)),
         ("10^(level/20)", "", 0.1, 0.01 * math.log(10) / 20),
     ],
 )
@@ -152,6 +158,12 @@ def test_the_unit_of_plain_numbers_is_a_label():
         ("T + dC", "K", "2 times"),
         ("alpha*(T + dC)", None, "2 times"),
         ("T - Tk", "degC", "not clear"),
+        ("Tk + dC", "K", "2 times"),
+        ("f", "rpm", "2π radians"),
+        ("n", "Hz", "2π radians"),
+        ("P", "W", "plain numbers"),
+        ("P", "dBW", "plain numbers"),
+        ("U/1[V]", "dB", "plain numbers"),
         ("L * gian", None, "column 5: unknown name 'gian'; did you mean 'gain'"),
         ("sine(L)", None, "unknown function 'sine'; did you mean 'sin'"),
         ("2 L", None, r"write \* to multiply"),

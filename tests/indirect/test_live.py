@@ -110,6 +110,7 @@ def test_an_own_input_named_like_a_channels_source_stays_apart():
 def test_differences_of_temperature_stay_differences():
     rise = live("2nd-oven.max-2nd-oven.mean", "unit = 'degC'")
     assert (rise.unit, rise.unit_as_input) == ("degC", "delta_degree_Celsius")
+    assert live("2nd-oven.max - 2nd-oven.mean").unit_as_input == "delta_degC"
     swing = live("2nd-oven.peak_to_peak", "unit = 'K'")
     assert swing.evaluate({("2nd-oven", "peak_to_peak"): combine(2, {})}).quantity.value == 2
 

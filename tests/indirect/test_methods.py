@@ -193,7 +193,9 @@ def test_draws_follow_each_bounded_distribution(shape):
 )
 def test_correlated_bounded_draws_keep_the_coefficient(shapes):
     a, b = (Input(0, u=1, distribution=shape) for shape in shapes)
-    found = model("a - b", a=a, b=b, correlations=[("a", "b", 0.8)]).evaluate("montecarlo")
+    found = model("a - b", a=a, b=b, correlations=[("a", "b", 0.8)]).evaluate(
+        "montecarlo", trials=400_000
+    )
     assert (found.quantity.u, found.flags) == (approx(math.sqrt(0.4), rel=0.005), ())
 
 

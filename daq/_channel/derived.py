@@ -57,6 +57,8 @@ class DerivedChannel:
         self.stored = settings.stored()
         self._model = LiveModel(BudgetConfig.model_validate(settings.model), settings.available)
         self.units = {"value": settings.unit}
+        # For the next formula, a difference of temperatures in °C is not a temperature.
+        self.units_as_input = {"value": self._model.unit_as_input}
         self.sources = tuple(dict.fromkeys(channel for channel, _ in self._model.references))
 
     def estimate(self, match: Match, *, share: bool = False) -> Outcome:

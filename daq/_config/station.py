@@ -179,7 +179,7 @@ def _derived(
                 if twice := shared.intersection(config.inputs):
                     raise InputError(f"input {min(twice)!r} has the name of a shared source")
                 derived[name] = DerivedChannel(resolve_derived(name, config, available, problems))
-                available[name] = derived[name].units
+                available[name] = derived[name].units_as_input
         whole = whole and name in derived
     return derived
 

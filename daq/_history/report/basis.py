@@ -7,8 +7,9 @@ from statistics import fmean
 from daq._channel.settings import ChannelSettings, DerivedSettings, Limit, NoiseRecord, StaticTerm
 from daq._history.meanings import source_meaning
 from daq._history.readings import identity
-from daq._history.report.typeset import hertz
+from daq._history.report.typeset import hertz, typeset
 from daq._records import Json
+from estimators._response.forms import UNITS
 
 AnySettings = ChannelSettings | DerivedSettings | None
 Facts = list[tuple[str, str]]
@@ -74,7 +75,7 @@ def _static(term: StaticTerm, settings: ChannelSettings) -> str:
         "gain": f"Gain, {100 * term.u:.3g} % of the reading",
         "range": f"Offset, {100 * term.u:.3g} % of the range",
         "offset": f"Offset at the instrument, {_as_read(term.u, settings)}",
-        "measurand_offset": f"Offset, {term.u:.3g} {settings.unit}",
+        "measurand_offset": f"Offset, {term.u:.3g} {typeset(settings.unit)}",
     }[term.kind]
     if term.per_s:
         size += f" per {term.per_s / 86_400:.4g} days since {term.since}"
@@ -95,11 +96,14 @@ def _calibration(settings: ChannelSettings) -> Iterator[tuple[str, str]]:
     yield "Calibration due", str(settings.calibration_due or "not stated")
     if settings.characteristic:
         yield "Characteristic", _characteristic(settings.characteristic)
+    per = f"{settings.instrument_unit or 'reading'} per {settings.unit or '1'}"
     if settings.sensitivity:
-        per = f"{settings.instrument_unit or 'reading'} per {settings.unit or '1'}"
-        yield "Sensitivity", f"{settings.sensitivity:.10g} {per}"
-    for link in (settings.response or {}).get("links", ()):
-        yield f"Response of {link['name']}" if link["name"] else "Response", _link(link)
+        yield "Sensitivity", f"{settings.sensitivity:.10g} {typeset(per)}"
+    links = (settings.response or {}).get("links", ())
+    for link in links:
+        # The units between the links of a chain, or behind a characteristic, are not stored.
+        text = _link(link, per if len(links) == 1 and not settings.characteristic else "")
+        yield f"Response of {link['name']}" if link["name"] else "Response", text
 
 
 def _characteristic(given: Json) -> str:
@@ -121,10 +125,14 @@ def _stated(given: Json) -> str:
     return f"{'' if value is None else value} {unit} {f'({details})' if details else ''}".strip()
 
 
-def _link(link: Json) -> str:
+def _link(link: Json, gain_unit: str) -> str:
     if "model" in link:
-        given = (f"{n} = {x:.6g} (u = {u:.2g})" for n, (x, u) in link["parameters"].items())
-        text = f"{link['model']} model: {', '.join(given)}; in SI units"
+        given = []
+        for name, (value, u) in link["parameters"].items():
+            # What is neither the gain nor a named parameter is a pole or a zero.
+            unit = gain_unit if name == "gain" else UNITS.get(name, "rad/s")
+            given.append(f"{name} = {value:.6g} {typeset(unit)} (u {u:.2g})")
+        text = f"{link['model']} model: {', '.join(given)}"
     else:
         knots = link["table"]["frequency_hz"]
         text = f"table of {len(knots)} frequencies, {hertz(knots[0])} to {hertz(knots[-1])}"

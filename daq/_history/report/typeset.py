@@ -6,13 +6,14 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _POWER = re.compile(r"(?:\^|\*\*)(-?\d+)(?![\d.])")
 _MINUS = re.compile(r"-(?=\d)")
 _TIMES = re.compile(r"(?<!\*)\*(?!\*)")
+_DEGREE = re.compile(r"\bdeg(?=[CF])")
 _PREFIXES = ((1e9, "G"), (1e6, "M"), (1e3, "k"))
 
 
 def typeset(text: str) -> str:
-    """Whole exponents raised, and the proper signs for minus and times."""
+    """Whole exponents raised, and the proper signs for minus, times and degree."""
     text = _POWER.sub(lambda found: found[1].translate(_RAISED), text)
-    return _TIMES.sub("·", _MINUS.sub("−", text))
+    return _DEGREE.sub("°", _TIMES.sub("·", _MINUS.sub("−", text)))
 
 
 def hertz(frequency_hz: float, digits: int = 10) -> str:

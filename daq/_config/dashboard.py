@@ -1,40 +1,25 @@
 """The [dashboard] table."""
 
-import ipaddress
 import re
 from typing import Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from daq._config.base import Section
+from daq._config.host import Host, is_loopback
 from daq._config.secrets import SecretFile, SecretVariable, check_one_source, read_secret
 from daq._errors import InputError
 
 MIN_TOKEN_LENGTH = 16
 
 
-def is_loopback(host: str) -> bool:
-    """Whether a name or an address can only mean this machine. No name is looked up."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
-
-
 class DashboardConfig(Section):
     """Where the dashboard listens. Port 0 is any free port."""
 
-    host: str = "127.0.0.1"
+    host: Host = "127.0.0.1"
     port: int = Field(default=8050, ge=0, le=65535, strict=True)
     token_env: SecretVariable | None = None
     token_file: SecretFile | None = None
-
-    @field_validator("host")
-    @classmethod
-    def _is_bare_host(cls, host: str) -> str:
-        if not re.fullmatch(r"[\w.:%-]{1,253}", host) or host.count(":") == 1:
-            raise ValueError("should be a name or an address alone, with no scheme, user or port")
-        return host
 
     @model_validator(mode="after")
     def _is_guarded(self) -> Self:

@@ -8,7 +8,7 @@ import re
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from daq._config.dashboard import is_loopback
+from daq._config.host import is_loopback
 from daq._dashboard.pages import sign_in_page
 from daq._errors import DaqError
 from daq._payload import dumps

@@ -132,8 +132,9 @@ class Trends:
             .order_by(r.seq)
         )
         with self._reader.snapshot() as connection:
-            rows = connection.execute(query).all()
-        found = with_values(np.array([(*row, False) for row in rows], POINT))
+            # Row by row: a list of them sets off full garbage collections, which stop the loop too.
+            found = np.fromiter(((*row, False) for row in connection.execute(query)), POINT)
+        found = with_values(found)
         return found[found["seq"] >= seqs.start]
 
     def _gaps(

@@ -57,6 +57,13 @@ class Result:
     publish_waveform: bool = False
     id: str = field(default_factory=new_id)
 
+    @property
+    def end_ns(self) -> int:
+        """When the sample after the last is due; `time_ns` for a derived result."""
+        if not self.sample_rate_hz:
+            return self.time_ns
+        return self.time_ns + round(self.samples * 1e9 / self.sample_rate_hz)
+
 
 @dataclass(frozen=True, slots=True)
 class Event:

@@ -28,10 +28,7 @@ class Input:
     @classmethod
     def of(cls, outcome: Outcome) -> "Input":
         result = outcome.result
-        if result.sample_rate_hz:
-            duration_ns = round(result.samples * 1e9 / result.sample_rate_hz)
-        else:
-            duration_ns = result.provenance["duration_ns"]
+        duration_ns = result.provenance.get("duration_ns", result.end_ns - result.time_ns)
         return cls(result.id, result.time_ns, duration_ns, result.flags, outcome.quantities)
 
 

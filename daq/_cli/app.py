@@ -2,13 +2,34 @@
 
 import importlib
 import os
-import pkgutil
 import sys
+from typing import Annotated
 
 import typer
 
-from daq._cli import commands
 from daq._errors import DaqError, InputError
+
+_COMMANDS = (
+    *("demo", "init", "check", "run", "simulate"),
+    *("reconstruct", "calibrate", "fit", "budget"),
+    *("history", "export", "report", "reprocess", "backup"),
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"dyndaq {version('dyndaq')}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 def _build() -> typer.Typer:
@@ -19,11 +40,11 @@ def _build() -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
-    app.callback()(lambda: None)
-    for found in pkgutil.iter_modules(commands.__path__):
-        module = importlib.import_module(f"{commands.__name__}.{found.name}")
-        app.command(found.name)(module.command)
+    app.callback()(_options)
+    for name in _COMMANDS:
+        app.command(name)(importlib.import_module(f"daq._cli.commands.{name}").command)
     return app
 
 

@@ -14,7 +14,7 @@ from daq._config.characteristic import CharacteristicConfig, resolve_characteris
 from daq._config.limits import LimitConfig, resolve_limits
 from daq._config.response import ResponseConfig, resolve_response
 from daq._config.static import StaticConfig, Units, resolve_static
-from daq._files.record import read_record
+from daq._files.record import NoRateError, read_record
 from estimators._dynamic import QUANTITIES
 from estimators._errors import EstimationError
 from estimators._quantity import DEFAULT_COVERAGE
@@ -210,13 +210,23 @@ def _resolve_noise(noise: float | str | Path, units: Units) -> str | float | Noi
     if noise == "auto":
         return "auto"
     if isinstance(noise, Path):
-        record = read_record(noise)
-        if len(record.samples) > MAX_NOISE_SAMPLES:
-            raise EstimationError(f"a noise record has at most {MAX_NOISE_SAMPLES:,} samples")
-        scale = units.at_instrument(f"1 {record.unit}") if record.unit and units.instrument else 1.0
-        samples = (record.samples * scale).tolist()
-        return NoiseRecord(samples=samples, sample_rate_hz=record.sample_rate_hz)
+        return _noise_record(noise, units)
     deviation = units.at_instrument(noise)
     if deviation < 0:
         raise EstimationError("a standard deviation cannot be negative")
     return deviation
+
+
+def _noise_record(path: Path, units: Units) -> NoiseRecord:
+    rate_hz: float | None
+    try:
+        record = read_record(path)
+        rate_hz = record.sample_rate_hz
+    except NoRateError:
+        record, rate_hz = read_record(path, sample_rate_hz=1.0), None
+        units.assumptions.append(f"{path.name} states no rate, and is taken to have the signal's")
+    if len(record.samples) > MAX_NOISE_SAMPLES:
+        raise EstimationError(f"a noise record has at most {MAX_NOISE_SAMPLES:,} samples")
+    units.assumptions.extend(f"{path.name}: {note}" for note in record.notes)
+    scale = units.at_instrument(f"1 {record.unit}") if record.unit else 1.0
+    return NoiseRecord(samples=(record.samples * scale).tolist(), sample_rate_hz=rate_hz)

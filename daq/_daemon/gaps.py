@@ -17,13 +17,9 @@ def gap_event(source: str, gap: Gap) -> Event:
     return Event(source, "gap", f"{gap.reason} ({extent})", details)
 
 
-def end_ns(result: Result) -> int:
-    return result.time_ns + round(result.samples * 1e9 / (result.sample_rate_hz or float("inf")))
-
-
 def downtime(last_results: Mapping[str, Result], last_event: Event | None) -> Event | None:
     """The gap since the station's last sign of life in the store; None for a new store."""
-    seen = [end_ns(result) for result in last_results.values()]
+    seen = [result.end_ns for result in last_results.values()]
     seen += [last_event.time_ns] if last_event else []
     if not seen:
         return None
@@ -40,7 +36,7 @@ class ChannelGaps:
 
     def __init__(self, health: Health, last_results: Mapping[str, Result]) -> None:
         self._health = health
-        self._end_ns = {n: end_ns(last) for n, last in last_results.items() if last.samples}
+        self._end_ns = {n: last.end_ns for n, last in last_results.items() if last.samples}
         self._paused = dict.fromkeys(self._end_ns, "no samples were stored across a restart")
         self._refused: dict[str, Gap] = {}
 

@@ -164,9 +164,7 @@ class Writer:
     def _report_unstorable(self, batch: Sequence[Item], error: Exception) -> None:
         for item in batch:
             if isinstance(item, Result):
-                span_ns = round(1e9 * item.samples / (item.sample_rate_hz or float("inf")))
-                start_ns = item.time_ns
-                extent = {"start_ns": start_ns, "end_ns": start_ns + span_ns}
+                extent = {"start_ns": item.time_ns, "end_ns": item.end_ns}
                 message = f"a result could not be stored: {error}"
                 details = {**extent, "samples": item.samples}
                 self._health.record(Event(f"channels/{item.channel}", "gap", message, details))

@@ -126,8 +126,7 @@ def audit(store, channel="count", instrument="logger", slack_s=0.5):
             assert stored.seq == seq
             assert len(raw) == result.samples
             assert (raw[1:] - raw[:-1] == 1).all()
-            end_ns = result.time_ns + round(len(raw) * 1e9 / result.sample_rate_hz)
-            spans.append((raw[0], raw[-1], result.time_ns, end_ns))
+            spans.append((raw[0], raw[-1], result.time_ns, result.end_ns))
     assert spans
     missing = []
     for (_, last, _, start_ns), (first, _, end_ns, _) in itertools.pairwise(spans):

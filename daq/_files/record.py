@@ -22,6 +22,10 @@ _RATES_AGREE = 1e-4
 _GIVE_RATE = "give the rate with --sample-rate HZ (sample_rate in a config)"
 
 
+class NoRateError(InputError):
+    """The file does not tell its sample rate, and none was given."""
+
+
 @dataclass(frozen=True)
 class Record:
     """`unit` is None where the file names none. `notes` say what was assumed or left out."""
@@ -196,9 +200,9 @@ class _Reading:
             return stated_hz
         if stated_hz and step == 1:
             return stated_hz
-        raise self._table.refusal(
-            f"{time.label} steps by {step:.6g}, but names no unit of time; head it like time_s or "
-            f"time_ms, or {_GIVE_RATE}"
+        raise NoRateError(
+            f"{self._table.origin}: {time.label} steps by {step:.6g}, but names no unit of time; "
+            f"head it like time_s or time_ms, or {_GIVE_RATE}"
         )
 
     def _settle(self, file_hz: float | None, doubt: float) -> float:
@@ -208,7 +212,9 @@ class _Reading:
             raise self._table.refusal(f"is sampled at {file_hz:.9g} Hz, not at {given_hz:.9g} Hz")
         rate_hz = given_hz or file_hz
         if not rate_hz or rate_hz == math.inf:
-            raise self._table.refusal(f"has no readable times and no rate; {_GIVE_RATE}")
+            raise NoRateError(
+                f"{self._table.origin}: has no readable times and no rate; {_GIVE_RATE}"
+            )
         return rate_hz
 
     def _unit(self) -> str | None:

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq._errors import InputError
-from daq._files.record import read_record
+from daq._files.record import NoRateError, read_record
 
 
 def stamped(times, form=".12g", heading="time_s,value"):
@@ -153,7 +153,7 @@ def test_given_rate_serves_a_file_without_one(saved, text, samples):
     "heading", ["time,value", "index,value", "foo,value", "time (ticks),value"]
 )
 def test_whole_numbers_are_not_taken_for_seconds(saved, heading):
-    with pytest.raises(InputError, match="--sample-rate"):
+    with pytest.raises(NoRateError, match="--sample-rate"):
         read_record(saved(stamped(range(20), heading=heading)))
 
 

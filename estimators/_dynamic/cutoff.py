@@ -22,6 +22,8 @@ _PATIENCE = 16
 _SLOPES = np.array([0.0, 1, 2, 3, 4, 6, 8, 12, 20, 200])
 _PRIOR = np.log([0.03, 0.1, 3, 0.5, 1, 1, 1, 1, 1, 1])
 _HEIGHTS = np.array([0.3, 0.55, 1.0, 1.6])[:, None, None]
+_FLOORS = np.array([1.0, 0.6, 0.1])[:, None, None, None]
+_FITTED_BANDS = 12
 
 # A noise level read from the same record absorbs some of that signal. Simulation sets the margin.
 _MARGIN = 1.7
@@ -36,11 +38,24 @@ class _Banded:
     excess: Floats
 
 
+@dataclass(frozen=True, slots=True)
+class Lost:
+    """The mean square that a low-pass removes: of the signal `near` the cutoff, and `far` above.
+
+    `last_seen` is where the former sinks under the noise, in cycles per sample.
+    """
+
+    far: float = 0.0
+    near: float = 0.0
+    last_seen: float = 0.0
+
+
 class Tuner:
     """Weighs the periodograms of records of `count` samples through a sensor's 1/|H|²."""
 
     def __init__(self, sensor: Sensor, count: int) -> None:
         self._rate_hz = sensor.sample_rate_hz
+        self._bins = count / 2
         self._bands = bands = bands_of(count)
         frequency_hz = np.arange(count // 2 + 1) * (self._rate_hz / count)
         gain = trusted(inverse(sensor.evaluate(frequency_hz)), frequency_hz, sensor)
@@ -92,33 +107,40 @@ class Tuner:
             return held_hz, 0
         return (held_hz, waited + 1) if best_hz < held_hz and waited < _PATIENCE else (best_hz, 0)
 
-    def removed_variance(self, power: Floats, density: Floats | float, cutoff_hz: float) -> float:
-        """The mean square of what the low-pass removes from the input, seen or not.
-
-        Where the spectrum sinks under the noise it is continued by power laws, each weighted by
-        how well it explains the little that still shows there.
-        """
-        centres, cutoff = self._bands.centres, cutoff_hz / self._rate_hz
+    def lost(self, power: Floats, density: Floats | float, cutoff: float) -> Lost:
+        """What a low-pass at `cutoff` cycles per sample removes from the input, seen or not."""
+        centres = self._bands.centres
         banded = self._banded(power, density)
         seen = banded.ratio > self._lasting_limit
         if not seen[centres.searchsorted(cutoff / 3) :].any():
-            return 0.0
+            return Lost()
         lost = (1 - low_pass(centres, cutoff)) ** 2
         near = np.flatnonzero(seen & (centres < 2.5 * cutoff))
-        if near.size:
-            seen[: near[-1]] = True
-        variance = float(lost @ (banded.excess * seen))
+        far = float(lost @ (banded.excess * (seen & (centres >= 2.5 * cutoff))))
         if not near.size or centres[near[-1]] < cutoff / 3:
-            return variance
-        rest = slice(near[-1], None)
-        counts = self._bands.counts[rest]
+            return Lost(far)
+        shown = float(lost[: near[-1] + 1] @ banded.excess[: near[-1] + 1])
+        hidden = self._hidden(banded, int(near[-1]), lost * ~seen, cutoff)
+        return Lost(far, shown + hidden, float(centres[near[-1]]))
+
+    def _hidden(self, banded: _Banded, last: int, lost: Floats, cutoff: float) -> float:
+        """What is removed unseen above band `last`, in which the signal still shows.
+
+        The spectrum is continued by power laws, each weighted by how well it explains the next
+        bands. A floor that is reached only near the Nyquist frequency may itself be signal.
+        """
+        centres, counts = self._bands.centres[last:], self._bands.counts[last:]
         # Sampling folds a power law back on itself, which a sine in place of f allows for.
-        folded = np.sin(np.pi * centres[rest])
-        shapes = (folded[0] / folded) ** _SLOPES[:, None] * (counts / counts[0])
-        models = _HEIGHTS * (banded.excess[near[-1]] * shapes)
-        fitted = slice(near[-1], near[-1] + 10)
-        expected = 1 + models[..., :10] / np.maximum(banded.noise[fitted], 1e-300)
+        folded = np.sin(np.pi * centres)
+        shapes = banded.excess[last] * (folded[0] / folded) ** _SLOPES[:, None] * counts / counts[0]
+        fitted = slice(last, last + _FITTED_BANDS)
+        floors = _FLOORS if centres.size <= _FITTED_BANDS else _FLOORS[:1]
+        signal = shapes[:, :_FITTED_BANDS] / np.maximum(banded.noise[fitted], 1e-300)
+        expected = floors + _HEIGHTS * signal
         misfit = (banded.ratio[fitted] / expected + np.log(expected)) @ self._independent[fitted]
         belief = np.exp(_PRIOR - (misfit - misfit.min()))
-        hidden = np.sqrt(models @ (lost[rest] * ~seen[rest]))
-        return variance + _MARGIN * float((belief * hidden).sum() / belief.sum()) ** 2
+        # What lay above the Nyquist frequency is lost even where the low-pass lets all through.
+        above = shapes[:, 0] * (2 * centres[0]) ** _SLOPES * self._bins / counts[0]
+        unseen = shapes @ lost[last:] + above / np.maximum(_SLOPES - 1, 1) * min(1.0, 2 * cutoff)
+        size = np.sqrt(_HEIGHTS[..., 0] * unseen)
+        return _MARGIN * float((belief * size).sum() / belief.sum()) ** 2

@@ -9,7 +9,7 @@ import numpy as np
 from estimators._dynamic import budget, ends
 from estimators._dynamic.budget import Request
 from estimators._dynamic.calibration import mostly_uncalibrated
-from estimators._dynamic.cutoff import Tuner
+from estimators._dynamic.cutoff import Lost, Tuner
 from estimators._dynamic.grid import Filter, Grid
 from estimators._dynamic.inversion import Inversion, transform_size
 from estimators._dynamic.ledger import Ledger
@@ -28,6 +28,7 @@ _KEPT_SAMPLES = 2**23
 
 # Fewer samples than this have no spectrum to speak of.
 _LEAST_FOR_SPECTRUM = 16
+_LEAST_PERIODS = 40
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +87,7 @@ class Inverter:
         ledger = budget.dynamic_budget(request, inversion)
         flags = ["uncalibrated_band"] if self._uncalibrated(ledger, inversion) else []
         if cutoff_hz is not None:
-            add_regularization(ledger, inversion, noise, self._lasting(inversion, noise))
+            add_regularization(ledger, inversion, noise, self._lost(inversion, noise, request))
         if boundary == "auto":
             budget.add_edge(ledger, inversion, noise)
         elif boundary != "periodic":
@@ -158,13 +159,15 @@ class Inverter:
         anchor = anchor_for(values, grid, noise.sigma**2) if grid.integrates else None
         return Inversion(values, inverse_filter, boundary, keep, (first, last), anchor)
 
-    def _lasting(self, inversion: Inversion, noise: Noise) -> float:
-        values, cutoff_hz = middle(inversion.values), inversion.filter.cutoff_hz
-        count = values.size
-        if count < _LEAST_FOR_SPECTRUM or cutoff_hz is None or self._harmonics:
-            return 0.0
-        power = periodogram(values, bell(count))
-        return self._tuner(count).removed_variance(power, noise.density(count), cutoff_hz)
+    def _lost(self, inversion: Inversion, noise: Noise, request: Request) -> Lost:
+        values, cutoff = middle(inversion.values), inversion.filter.cutoff
+        if values.size < _LEAST_FOR_SPECTRUM or self._harmonics:
+            return Lost()
+        # A short block cannot tell an event from a lasting signal, and its u would show a seam.
+        if request.stream and self._cutoff != "auto" and values.size * cutoff < _LEAST_PERIODS:
+            return Lost()
+        power = periodogram(values, bell(values.size))
+        return self._tuner(values.size).lost(power, noise.density(values.size), cutoff)
 
     def _uncalibrated(self, ledger: Ledger, inversion: Inversion) -> bool:
         if not inversion.grid.has_doubt:

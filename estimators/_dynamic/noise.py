@@ -164,22 +164,27 @@ def with_rounding(noise: Noise, samples: Floats, resolution: float | None) -> No
     """
     changes = np.abs(samples[1:] - samples[:-1])[: 2**16]
     moving = changes[changes > 0]
-    step = _step(moving) if resolution is None else resolution
-    rounding = step / math.sqrt(12)
     still = 1 - moving.size / changes.size if changes.size else 1.0
+    step = resolution
+    if step is None:
+        step = _step(moving, float(np.ptp(samples)))
+        # A clean ramp moves in equal steps too, but unlike rounding it neither rests nor scatters.
+        if still < 0.1 and noise.sigma < 0.1 * step:
+            step = 0.0
+    rounding = step / math.sqrt(12)
     stuck = rounding * min(1.0, max(0.0, (still - 0.5) / 0.4))
     if noise.sigma >= rounding:
         return Noise(noise.sigma, noise.colour, noise.dof, stuck)
     return Noise(rounding, stuck=stuck)
 
 
-def _step(changes: Floats) -> float:
+def _step(changes: Floats, swing: float) -> float:
     """The step of which all changes are multiples; 0 if there is none, or too few to tell."""
     if changes.size < 16:
         return 0.0
     step = float(changes.min())
-    # The jumps of a clean square wave are all alike too, but they span its whole range.
-    if np.count_nonzero(changes < 1.5 * step) < 4 or changes.sum() < 32 * step:
+    # The jumps of a clean square wave are all alike too, but they span its whole swing.
+    if np.count_nonzero(changes < 1.5 * step) < 4 or swing < 1.5 * step:
         return 0.0
     multiples = changes[changes < 20 * step] / step
     return step if np.abs(multiples - np.rint(multiples)).max() < 0.1 else 0.0

@@ -28,6 +28,9 @@ from estimators._response.transfer import Transfer
 # A stream keeps its noise level until an estimate differs by this factor, beyond chance.
 _STEADY_NOISE = 1.15
 
+# A result is flagged where `edge` is more than this share of some sample's u.
+_ENDS_SHARE = 0.6
+
 
 class Reconstructor:
     """The settings of `reconstruct`, with all that depends only on them and on a record's length."""
@@ -153,7 +156,7 @@ class Reconstructor:
             raise EstimationError(
                 "the estimate overflows; check the units of the samples and of the response"
             )
-        if "edge" in totals.budget and (totals.budget["edge"] > 0.75 * totals.u).any():
+        if "edge" in totals.budget and (totals.budget["edge"] > _ENDS_SHARE * totals.u).any():
             flags.append("record_ends")
         flags += [f"no_{name}" for name in ledger.measured.missing]
         misreading = record.values[record.keep] / self._sensitivity - ledger.estimate

@@ -12,6 +12,7 @@ from scipy import fft
 
 from estimators._arrays import Complexes, Floats
 from estimators._dynamic import bias
+from estimators._dynamic.cutoff import Lost
 from estimators._dynamic.inversion import Inversion
 from estimators._dynamic.ledger import Ledger
 from estimators._dynamic.noise import Noise
@@ -21,22 +22,31 @@ from estimators._dynamic.spectrum import bell
 # full at twice that. The higher the band, the more noise a false alarm would bring in.
 _THRESHOLDS = np.array([3.0, 7.0, 25.0])
 
-# What barely shows has about as much again under the noise of the next band up. Simulation puts
-# the end of "barely" at this multiple of the threshold.
+# What barely shows in a band has more of itself under the noise of the next one up. Simulation
+# gives how much more, and puts the end of "barely" at this multiple of the threshold.
+_UNSEEN = (1.0, 0.4, 0.0)
 _BARELY = 60.0
 
 # A removed signal whose envelope exceeds this multiple of its mean square is an event, not lasting.
 _EVENT = 10
 
+# Less than this share of the noise's variance is not worth looking into.
+_SLIGHT = 0.01
 
-def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lasting: float) -> None:
-    """Enter what the low-pass removed. `lasting` is its mean square as the spectrum shows it."""
+
+def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lost: Lost) -> None:
+    """Enter what the low-pass removed. `lost` is its mean square as the spectrum shows it."""
+    lasting = lost.far
+    if lost.near > _SLIGHT * ledger.total("noise"):
+        lasting += lost.near * _persistence(inversion, noise, lost.last_seen)
     removed = _removed(inversion, noise)
     envelope = removed.real**2 + removed.imag**2
     even = 0.0
     if lasting:
         weights = np.square(bell(envelope.size))
-        events = envelope * (envelope > _EVENT * lasting)
+        # In a record of few periods of the cutoff, no event can stand far above the mean.
+        periods = envelope.size * inversion.filter.cutoff
+        events = envelope * (envelope > min(_EVENT, periods / _EVENT - 1) * lasting)
         even = max(0.0, lasting - float(weights @ events) / float(weights.sum()))
     variance = np.maximum(envelope[inversion.keep], even)
     if not variance.any():
@@ -47,6 +57,27 @@ def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lasti
     bias.add_power_bias(ledger, "regularization", ledger.total("regularization"), 1)
     independent = min(1.0, 4 * inversion.filter.cutoff)
     bias.add_scatter_bias(ledger, "regularization", math.sqrt(even), independent)
+
+
+def _persistence(inversion: Inversion, noise: Noise, frequency: float) -> float:
+    """From 0 if the signal just under `frequency` is one event, to 1 if it fills the record.
+
+    The squared envelope of a lasting random signal has a median of ln 2 times its mean, and that
+    of an event the median of the noise alone.
+    """
+    size, count = inversion.size, inversion.values.size
+    first = int(frequency * size / 1.7)
+    run = inversion.output[first : int(1.2 * frequency * size) + 2]
+    window = np.sin(np.pi * (np.arange(run.size) + 0.5) / run.size)
+    points = fft.next_fast_len(2 * run.size + 16)
+    envelope = np.abs(fft.ifft(run * window, points, norm="forward")[: points * count // size + 1])
+    density = noise.density(size)
+    level = density if isinstance(density, float) else float(density[first:][: run.size].mean())
+    floor = level * size * float(window @ window)
+    typical = np.partition(envelope, envelope.size // 2)[envelope.size // 2] ** 2 / math.log(2)
+    mean = float(envelope @ envelope) / envelope.size
+    share = (typical - floor) / max(mean - floor, floor)
+    return min(1.0, max(0.0, 3 * float(share) - 0.5))
 
 
 def _removed(inversion: Inversion, noise: Noise) -> Complexes:
@@ -65,7 +96,8 @@ def _removed(inversion: Inversion, noise: Noise) -> Complexes:
         at = np.flatnonzero(power[band] > 1)
         if at.size:
             excess = np.square(power[band, at], dtype=float) / _caution(inversion, band, at, noise)
-            gate = np.minimum(np.maximum(excess - 1, 0), 1) * (1.1 + _BARELY / (_BARELY + excess))
+            gate = 1.1 * np.minimum(np.maximum(excess - 1, 0), 1)
+            gate *= 1 + _UNSEEN[band] * _BARELY / (_BARELY + excess)
             total[at] += analytic[band, at] * (limit * gate)
     return total
 
@@ -81,7 +113,10 @@ def _caution(inversion: Inversion, band: int, at: np.ndarray, noise: Noise) -> F
     leak = inversion.filter.removed.leak[band]
     for end, distance in zip(inversion.ends, (at, inversion.values.size - 1 - at), strict=True):
         error = end.innovation * (1 + float(end.coefficients @ end.coefficients))
-        if band or not end.steps:
+        if not end.steps:
+            # A held value joins without a jump: it is off by what the signal moves in 1/(2π·fc).
+            error = end.unrest * (1 + 2 / (2 * math.pi * inversion.filter.cutoff) ** 2)
+        elif band:
             error += end.drift**2 + end.unrest
         caution = caution + leak.take(distance, mode="clip") * (4 * error / noise.sigma**2)
     return caution

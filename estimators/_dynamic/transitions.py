@@ -97,8 +97,8 @@ def _crossing(x: Floats, level: Linear, after: int, scatter: float) -> Linear:
     those are the two neighbours, and the fit is plain interpolation.
     """
     height = (x - level.value) * (1 if x[after] > x[after - 1] else -1)
-    start = _first(height[after - 1 :: -1] <= -2 * scatter, 0)
-    stop = _first(height >= 2 * scatter, after)
+    start = _first(height[after - 1 :: -1] <= -3 * scatter, 0)
+    stop = _first(height >= 3 * scatter, after)
     run = slice(after - 1 - (start or 0), (stop or after) + 1)
     if np.polyfit(np.arange(run.start, run.stop), height[run], 1)[0] <= 0:
         run = slice(after - 1, after + 1)

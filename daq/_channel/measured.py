@@ -64,7 +64,7 @@ class MeasuredChannel:
         With `share` the outcome holds the quantities for derived channels.
         """
         if invalid := int(np.count_nonzero(~np.isfinite(segment.samples))):
-            return self.unestimated(segment, f"{invalid} samples are invalid"), previous
+            return self.unestimated(segment, f"invalid samples: {invalid}"), previous
         try:
             found = self.reconstruct(segment, previous)
         except EstimationError as error:

@@ -83,8 +83,11 @@ def _ends(unit: str) -> tuple[str, str]:
 def _refuse_shifted_scales(input_unit: str | None, output_unit: str | None) -> None:
     if not input_unit or not output_unit:
         return
-    alike = parse_unit(input_unit).dimensionality == parse_unit(output_unit).dimensionality
-    if alike and input_unit != output_unit and abs(convert(0.0, input_unit, output_unit)) > 1e-9:
+    try:
+        zero = convert(0.0, input_unit, output_unit)
+    except EstimationError:  # unlike dimensions, or a mere label such as "a.u."
+        return
+    if abs(zero) > 1e-9:
         raise InputError(
             f"the instrument reads {output_unit} and the measurand is in {input_unit}, whose zeros "
             "differ; a response only scales, so use one of them for both"

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import tomli_w
 
+from daq._channel.derived import Input, Match
 from daq._channel.measured import MeasuredChannel
 from daq._channel.segment import Segment
 from daq._channel.settings import restore
@@ -169,6 +170,33 @@ def test_stored_settings_need_no_file_and_give_the_same_numbers(load, tmp_path):
     assert np.array_equal(again.reconstruct(segment).u, channel.reconstruct(segment).u)
     other_rate, _ = channel.estimate(Segment(segment.window, 0, 2e6))
     assert "same rate" in other_rate.result.extras["error"]
+
+
+def test_any_label_serves_as_a_unit_until_it_must_be_converted(load):
+    channel = load(unit="a.u.", sensitivity=None, response=str(TABLE)).channels["c"]
+    assert channel.units["max"] == "a.u."
+    with pytest.raises(InputError, match="not a known unit"):
+        load(unit="a.u.")
+
+
+def test_a_noise_record_may_be_a_bare_column(load, tmp_path):
+    np.savetxt(tmp_path / "quiet.txt", np.random.default_rng(0).normal(0, 1e-3, 4000))
+    channel = load(noise="quiet.txt").channels["c"]
+    assert "states no rate" in channel.settings.assumptions[0]
+    assert channel.reconstruct(Segment(np.ones(500), 0, 1e3)).u == pytest.approx(0.1, rel=0.05)
+
+
+def test_a_derived_difference_of_temperatures_stays_a_difference(load):
+    derived = {
+        "rise": {"formula": "c.max - c.min", "unit": "degC"},
+        "twice": {"formula": "2 * rise.value", "unit": "K"},
+    }
+    station = load(top={"derived": derived}, unit="degC", sensitivity=0.01, noise=0)
+    outcome, _ = station.channels["c"].estimate(Segment(np.r_[0.2, 0.25], 0, 1.0), share=True)
+    for channel in station.derived.values():
+        match = Match(0, 1, {outcome.result.channel: Input.of(outcome)})
+        outcome = channel.estimate(match, share=True)
+    assert outcome.result.quantities["value"]["value"] == pytest.approx(10)
 
 
 def test_each_quantity_has_its_own_unit(load):

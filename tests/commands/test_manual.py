@@ -33,7 +33,7 @@ def test_getting_started_leads_to_results_that_hold_the_truth(tmp_path):
         for command in commands:
             daq(*command, cwd=tmp_path)
         with Reader.open(tmp_path / "history.db") as reader:
-            result = next(reader.results(waveforms=True)).result
+            result = next(reader.results(waveforms=True, newest_first=True)).result
         truth = scope.truth(1, unpack(result.waveform.raw))
     peak = result.quantities["max"]
     assert abs(peak["value"] - truth.max()) < peak["expanded_u"] < 0.06 * truth.max()

@@ -175,7 +175,7 @@ def test_stored_settings_need_no_file_and_give_the_same_numbers(load, tmp_path):
 def test_any_label_serves_as_a_unit_until_it_must_be_converted(load):
     channel = load(unit="a.u.", sensitivity=None, response=str(TABLE)).channels["c"]
     assert channel.units["max"] == "a.u."
-    with pytest.raises(InputError, match="not a known unit"):
+    with pytest.raises(InputError, match="cannot be converted"):
         load(unit="a.u.")
 
 

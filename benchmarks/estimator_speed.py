@@ -1,4 +1,4 @@
-"""The estimator's speed and memory, as ratios within one run: python -m benchmarks.estimator_speed"""
+"""Speed and memory, as ratios within one run: python -m benchmarks.estimator_speed"""
 
 import time
 import tracemalloc

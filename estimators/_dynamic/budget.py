@@ -23,7 +23,7 @@ _NEGLIGIBLE = 1e-3
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """What is asked of one record, and what is known of its errors. `noise` is that of its values."""
+    """What is asked of one record, and what is known of its errors. `noise` is its values'."""
 
     record: Record
     quantities: Sequence[str]

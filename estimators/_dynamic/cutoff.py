@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from estimators._arrays import Floats
 from estimators._dynamic.grid import inverse, low_pass, trusted
@@ -57,7 +58,7 @@ class Tuner:
         self._rate_hz = sensor.sample_rate_hz
         self._bins = count / 2
         self._bands = bands = bands_of(count)
-        frequency_hz = np.arange(count // 2 + 1) * (self._rate_hz / count)
+        frequency_hz = fft.rfftfreq(count, 1 / self._rate_hz)
         gain = trusted(inverse(sensor.evaluate(frequency_hz)), frequency_hz, sensor)
         self._gain = (gain.real**2 + gain.imag**2) * (2 / count)
         self._white = bands.sums(self._gain)
@@ -90,9 +91,9 @@ class Tuner:
         lowest_hz: float,
         previous: tuple[float, int] | None,
     ) -> tuple[float, int]:
-        """The cutoff of least Σ [(1 − L)²·signal + L²·noise]/|H|², and how long it has been too high.
+        """The cutoff of least Σ [(1 − L)²·signal + L²·noise]/|H|², and a count of blocks.
 
-        `previous` is that pair for the block before.
+        That is for how many a held cutoff has been too high. `previous` is the pair before.
         """
         banded = self._banded(power, density)
         signal = banded.excess * (banded.ratio > self._event_limit)

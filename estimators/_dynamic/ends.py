@@ -116,7 +116,7 @@ def _drift(values: Floats) -> float:
     length = values.size // 4
     quarters = values[-4 * length :].reshape(4, length).sum(axis=1) / length
     quarters -= quarters.sum() / 4
-    return (float(quarters @ quarters) / 4) ** 0.5
+    return float(np.linalg.norm(quarters)) / 2
 
 
 def _fitted(means: Floats, order: int, noise: float) -> tuple[Floats, float]:

@@ -21,7 +21,7 @@ _PASSED = 4.3
 
 def low_pass(frequency: Floats, cutoff: Floats | float) -> Floats:
     """L = 1/(1 + (f/fc)⁸), with zero phase."""
-    return 1 / (1 + np.square(np.square(np.square(frequency / cutoff))))
+    return np.asarray(1 / (1 + np.square(np.square(np.square(frequency / cutoff)))))
 
 
 def smooth_step(position: Floats) -> Floats:
@@ -38,7 +38,7 @@ def inverse(response: Complexes) -> Complexes:
 
 
 def trusted(inverse: Complexes, frequency_hz: Floats, sensor: Sensor) -> Complexes:
-    """1/H for judging what lies above the cutoff: it stops growing an octave past the calibration."""
+    """1/H for judging what was removed: it stops growing an octave past the calibration."""
     first = int(np.searchsorted(frequency_hz, 2 * sensor.high_hz))
     if first >= inverse.size:
         return inverse
@@ -182,8 +182,8 @@ class Filter:
 class Removed:
     """What a low-pass takes away, (1 − L)/H, split into bands of very different noise.
 
-    A row of `gains` is one band. `power` is like `Filter.power` for each, and `leak[b, d]` the share
-    of a band's noise that comes from further away than d samples on one side.
+    A row of `gains` is one band. `power` is like `Filter.power` for each, and `leak[b, d]` the
+    share of a band's noise that comes from further away than d samples on one side.
     """
 
     def __init__(self, inverse_filter: Filter) -> None:

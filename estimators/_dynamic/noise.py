@@ -52,7 +52,8 @@ class Noise:
 @lru_cache(maxsize=4)
 def _shape(colour: Colour, size: int) -> Floats:
     edges = np.clip((np.arange(size // 2 + 2) - 0.5) / size, 0.0, 0.5)
-    return np.diff(np.interp(edges, colour.frequency, colour.share)) / (2 * np.diff(edges))
+    shares = np.diff(np.interp(edges, colour.frequency, colour.share))
+    return np.asarray(shares / (2 * np.diff(edges)))
 
 
 def _coloured(edges: Floats, density: Floats, dof: float = math.inf) -> Noise:
@@ -142,7 +143,7 @@ def _quiet_part(values: Floats, floor: float) -> Noise | None:
     quiet = pieces[variance <= 2 * second]
     window = np.sqrt(bell(length))
     power = np.mean([periodogram(piece, window) for piece in quiet], axis=0)
-    # The lowest bins hold the event's slow tails, and a narrow line may be a signal: neither counts.
+    # The lowest bins hold the event's slow tails, and a line may be a signal: neither counts.
     starts = [4]
     while (following := max(starts[-1] + 6, round(starts[-1] * 1.4))) <= power.size - 6:
         starts.append(following)

@@ -33,7 +33,7 @@ _ENDS_SHARE = 0.6
 
 
 class Reconstructor:
-    """The settings of `reconstruct`, with all that depends only on them and on a record's length."""
+    """The settings of `reconstruct`, with all that depends only on them and on a length."""
 
     def __init__(
         self,

@@ -16,7 +16,7 @@ from estimators._dynamic.spectrum import middle, periodogram, plateau
 
 @dataclass(frozen=True)
 class Record:
-    """What the instrument read, and `values`: the same after the characteristic, if there is one."""
+    """What the instrument read, and `values`: the same after any characteristic."""
 
     samples: Floats
     values: Floats

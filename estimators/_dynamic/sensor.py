@@ -1,4 +1,4 @@
-"""What a response implies whatever the record: sensitivity, coupling, and what is not calibrated."""
+"""What a response implies whatever the record: sensitivity, coupling, and gaps in calibration."""
 
 import math
 from collections.abc import Sequence
@@ -61,8 +61,10 @@ class Sensor:
                 f"the response starts at {self.low_hz:g} Hz, but a record sampled at "
                 f"{sample_rate_hz:g} Hz ends at {nyquist_hz:g} Hz; check the units of both"
             )
+        tables = [link.points for link in self.links if link.points]
+        self._u_lowest = math.sqrt(sum(np.interp(self.low_hz, hz, u2) for hz, _, u2 in tables))
         self._trend = None if literally else self._coupling_trend()
-        self._tables = [] if literally else [link.points for link in self.links if link.points]
+        self._tables = [] if literally else tables
         top_hz = min(self.high_hz, nyquist_hz)
         probe_hz = np.concatenate(([0.0], np.geomspace(1e-10 * top_hz, top_hz, 240)))
         probe = self.evaluate(probe_hz)
@@ -106,12 +108,20 @@ class Sensor:
         depth = 1 - frequency_hz / self.low_hz
         trend = self._trend or (self._coupling_trend() if self.blind_order else None)
         if trend:
-            return trend.misfit * depth
+            # The further the table starts above the corner, the less it says of where that is.
+            lever = self.low_hz / trend.corner_hz
+            u_corner = min(1.0, math.hypot(trend.misfit / 2, self._u_lowest) * lever)
+            moved = u_corner * trend.order / np.hypot(1, frequency_hz / trend.corner_hz)
+            return np.asarray(np.hypot(trend.misfit, moved) * depth)
         first, second = self._transfer.evaluate(self.low_hz * np.array([1.0, 2.0]))
         change = math.hypot(math.log(abs(second / first)), first.imag / abs(first))
-        # A coupling that the table does not show is corrected for on a guess.
-        guessed = np.abs(self._transfer.evaluate(frequency_hz) / first - 1) * bool(self.blind_order)
-        return np.asarray(np.minimum(np.hypot(change * depth, guessed), 1.0))
+        doubt = change * depth
+        if self.blind_order:
+            # A coupling that the table does not show is corrected for on a guess.
+            guessed = np.abs(self._transfer.evaluate(frequency_hz) / first - 1)
+            unseen = self._u_lowest * depth / np.maximum(1 - depth, 1e-12)
+            doubt = np.sqrt(doubt**2 + guessed**2 + unseen**2)
+        return np.minimum(doubt, 1.0)
 
     def _coupling_trend(self) -> _HighPass | None:
         """The high-pass that explains the lowest two octaves of a table, if one clearly does."""
@@ -120,15 +130,22 @@ class Sensor:
         frequency_hz = self.low_hz * np.array([1.0, 1.4, 2.0, 2.8, 4.0])
         response = self._transfer.evaluate(frequency_hz)
         change = np.log(response[1:] / response[0])
-        size = float(np.linalg.norm(change))
         corners_hz = self.low_hz * np.geomspace(0.01, 1000, 700)
-        single = frequency_hz / (frequency_hz - 1j * corners_hz[:, None])
-        shapes = np.log(single[:, 1:] / single[:, :1])
-        first, second = (np.linalg.norm(order * shapes - change, axis=1) for order in (1, 2))
-        order, misfit = (2, second) if second.min() < 0.5 * first.min() else (1, first)
-        if size < 0.05 or misfit.min() > 0.25 * size:
-            return None
-        return _HighPass(float(corners_hz[misfit.argmin()]), order, float(misfit.min()) / 2)
+        single = np.log(frequency_hz / (frequency_hz - 1j * corners_hz[:, None]))
+        # The lead at the first point tells most, but a table with minimum phase does not have it.
+        for trust in (1.0, 0.0):
+            misfits = []
+            for order in (1, 2):
+                # Squaring leaves the sensor's polarity out.
+                lead = trust * np.angle((response[0] / np.exp(order * single[:, 0])) ** 2) / 2
+                rest = np.linalg.norm(order * (single[:, 1:] - single[:, :1]) - change, axis=1)
+                misfits.append(np.hypot(rest, lead))
+            order = 2 if misfits[1].min() < 0.5 * misfits[0].min() else 1
+            best, misfit = int(misfits[order - 1].argmin()), float(misfits[order - 1].min())
+            size = math.hypot(np.linalg.norm(change), trust * order * single[best, 0].imag)
+            if size >= max(0.05, 5 * self._u_lowest) and misfit <= 0.3 * size:
+                return _HighPass(float(corners_hz[best]), order, misfit / 2)
+        return None
 
 
 def _doubt_between(

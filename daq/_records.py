@@ -28,12 +28,18 @@ class Settings:
 class Waveform:
     """A result's samples, each array packed by `daq._packing`.
 
-    `estimate` and `u` are absent where the block could not be estimated.
+    `estimate` and `u` are absent where the block could not be estimated. `expanded_u` is also
+    absent where it is `u` times the normal quantile for the settings' coverage.
     """
 
     raw: bytes
     estimate: bytes | None = None
     u: bytes | None = None
+    expanded_u: bytes | None = None
+
+    @property
+    def arrays(self) -> tuple[bytes | None, ...]:
+        return self.raw, self.estimate, self.u, self.expanded_u
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,6 +18,7 @@ from daq._packing import pack
 from daq._records import Json, Result, Waveform
 from estimators._dynamic import Reconstruction, Reconstructor, StaticSource
 from estimators._errors import EstimationError
+from estimators._quantity import coverage_factor
 from estimators._response.transfer import Transfer
 from estimators._units import convert
 
@@ -78,10 +79,13 @@ class MeasuredChannel:
 
     def result(self, segment: Segment, found: Reconstruction, previous: Json | None) -> Result:
         tolerance = STORED_PRECISION * float(found.u.min())
+        normal = coverage_factor(math.inf, self.settings.coverage) * found.u
+        is_normal = np.abs(found.expanded_u - normal).max() <= tolerance
         waveform = Waveform(
             pack(segment.samples),
             pack(found.estimate, tolerance=tolerance),
             pack(found.u, tolerance=tolerance),
+            None if is_normal else pack(found.expanded_u, tolerance=tolerance),
         )
         quantities = {n: quantity_json(q, self.units[n]) for n, q in found.quantities.items()}
         extras = {

@@ -1,12 +1,12 @@
 """The [mqtt] table."""
 
-import re
 import ssl
 from typing import Self
 
-from pydantic import ByteSize, Field, field_validator, model_validator
+from pydantic import ByteSize, Field, model_validator
 
 from daq._config.base import Seconds, Section
+from daq._config.host import Host
 from daq._config.secrets import SecretFile, SecretVariable, check_one_source, read_secret
 from daq._errors import InputError
 
@@ -17,7 +17,7 @@ MAX_PAYLOAD_BYTES = 2**28 - 1024
 class MqttConfig(Section):
     """The broker, and how to log in. Naming a certificate switches TLS on."""
 
-    host: str = "127.0.0.1"
+    host: Host = "127.0.0.1"
     port: int = Field(default=1883, ge=1, le=65535, strict=True)
     username: str | None = Field(default=None, min_length=1, max_length=1000)
     password_env: SecretVariable | None = None
@@ -38,13 +38,6 @@ class MqttConfig(Section):
         if isinstance(table, dict) and table.get("tls", "ca_file" in table or "cert_file" in table):
             return {"tls": True, "port": 8883, **table}
         return table
-
-    @field_validator("host")
-    @classmethod
-    def _is_bare_host(cls, host: str) -> str:
-        if not re.fullmatch(r"[\w.:%-]{1,253}", host) or host.count(":") == 1:
-            raise ValueError("should be a name or an address alone, with no scheme, user or port")
-        return host
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

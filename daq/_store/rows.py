@@ -49,9 +49,7 @@ class StoredEvent:
 
 def waveform_bytes(result: Result) -> int:
     waveform = result.waveform
-    if waveform is None:
-        return 0
-    return len(waveform.raw) + len(waveform.estimate or b"") + len(waveform.u or b"")
+    return sum(len(array or b"") for array in waveform.arrays) if waveform else 0
 
 
 def result_row(stored: StoredResult) -> Row:
@@ -93,7 +91,7 @@ def quantity_rows(result: Result) -> list[Row]:
 
 def waveform_rows(result: Result) -> list[Row]:
     waveform = result.waveform
-    return [] if waveform is None else [(result.id, waveform.raw, waveform.estimate, waveform.u)]
+    return [] if waveform is None else [(result.id, *waveform.arrays)]
 
 
 def _other_fields(quantity: Json) -> str:

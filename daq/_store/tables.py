@@ -21,7 +21,7 @@ quantities = _table(
     "result_id ordinal name value unit u u_dynamic u_static dof k coverage expanded_u "
     "budget extras",
 )
-waveforms = _table("daq_waveforms", "result_id raw estimate u")
+waveforms = _table("daq_waveforms", "result_id raw estimate u expanded_u")
 settings = _table("daq_settings", "id document")
 events = _table("daq_events", "pos id station time time_ns source kind message details")
 # The newest result of each channel, which outlasts retention so that `seq` goes on.

@@ -10,7 +10,6 @@ The fixture of a released format must never change.
 import hashlib
 import json
 import sys
-from dataclasses import astuple
 from pathlib import Path
 
 from daq._packing import unpack
@@ -30,7 +29,7 @@ def _digest(data):
 
 def _result(reader, stored):
     result = stored.result
-    arrays = astuple(result.waveform) if result.waveform else ()
+    arrays = result.waveform.arrays if result.waveform else ()
     settings = reader.settings(result.settings_id).document
     return {
         **result_payload(result, station=stored.station, seq=stored.seq, revision=stored.revision),

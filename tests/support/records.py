@@ -34,6 +34,7 @@ def make_result(channel="shock", number=0, *, size=64, **changes):
 
     values = {"max": float(number), "min": -random.random(), "mean": 1 / 3, "rms": random.random()}
     raw, estimate, u = random.random((3, size))
+    rounded = [pack(array, tolerance=1e-6) for array in (estimate, u, 2.1 * u)]
     fields = {
         "channel": channel,
         "time_ns": time.time_ns(),
@@ -44,6 +45,6 @@ def make_result(channel="shock", number=0, *, size=64, **changes):
         "settings_id": SETTINGS.id,
         "extras": {"cutoff_hz": 2e5, "noise": 1e-3},
         "provenance": {"keep": [0, size]},
-        "waveform": Waveform(pack(raw), pack(estimate, tolerance=1e-6), pack(u, tolerance=1e-6)),
+        "waveform": Waveform(pack(raw), *rounded[: 2 + number % 2]),
     }
     return Result(**fields | changes)

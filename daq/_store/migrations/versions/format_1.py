@@ -102,6 +102,7 @@ def _create_parts_of_results() -> None:
         *_required(sa.LargeBinary, "raw"),
         sa.Column("estimate", sa.LargeBinary),
         sa.Column("u", sa.LargeBinary),
+        sa.Column("expanded_u", sa.LargeBinary),
     )
     op.create_table(
         "daq_settings", sa.Column("id", sa.Text, primary_key=True), *_required(sa.Text, "document")
@@ -116,6 +117,8 @@ def _create_events() -> None:
         sqlite_autoincrement=True,
     )
     op.create_index("daq_events_time", "daq_events", ["time"])
+    op.create_index("daq_events_source_time", "daq_events", ["source", "kind", "time"])
+    op.create_index("daq_events_kind_time", "daq_events", ["kind", "time"])
 
 
 def _create_bookkeeping() -> None:

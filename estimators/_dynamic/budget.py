@@ -8,6 +8,7 @@ import numpy as np
 
 from estimators._arrays import Floats
 from estimators._dynamic import bias, calibration
+from estimators._dynamic.grid import Tail
 from estimators._dynamic.inversion import Inversion
 from estimators._dynamic.ledger import Ledger
 from estimators._dynamic.level import MEAN_DOF, mean_uncertainty, reading_at_rest
@@ -124,15 +125,15 @@ def _add_time_base(ledger: Ledger, request: Request, misread: Floats) -> None:
     weights = -request.u_time_base * (ledger.gradients @ misread + scales)
     entry.load("timing.time_base", weights.tolist())
     slip = np.gradient(x) * np.arange(x.size) if x.size > 1 and not request.stream else 0.0
-    entry.variance = entry.variance + np.square(request.u_time_base * (slip - misread))
+    entry.add(np.square(request.u_time_base * (slip - misread)))
 
 
-def add_edge(ledger: Ledger, predicted: Inversion, noise: Noise) -> None:
+def add_edge(ledger: Ledger, predicted: Inversion, noise: Noise, tails: tuple[Tail, Tail]) -> None:
     """The error of predicting past the ends, and the distance from the estimate that does."""
     assert predicted.ends
     values, keep = predicted.values, predicted.keep
     density = noise.density_below(predicted.filter.cutoff)
-    (first, last), (before, after) = predicted.ends, predicted.filter.tails
+    (first, last), (before, after) = predicted.ends, tails
     if not (first.steps or last.steps) and predicted.estimate is ledger.estimate:
         # Amid ample context, as most blocks of a stream are, there is nothing to enter.
         most = first.far(before, keep.start, 1) + last.far(after, values.size - keep.stop, 1)

@@ -29,7 +29,7 @@ def add_link(
     done = 0
     for modes in inversion.grid.modes(link):
         patterns = inversion.signals(modes * inversion.spectrum)[:, inversion.keep]
-        entry.variance = entry.variance + np.einsum("ij,ij->j", patterns, patterns)
+        entry.add(np.einsum("ij,ij->j", patterns, patterns))
         weights = gradients @ patterns.T
         if ties and 0 <= (common := (link.common_amplitude or 0) - done) < len(modes):
             _tie(ledger, entry, link.source, -patterns[common], ties)
@@ -68,7 +68,7 @@ def _add_knots(
     if inversion.anchor:
         spectra = [knots.covariance_spectrum(row) * spectrum for row in sums[count:]]
         variance = inversion.anchored(variance, fft.irfft(np.array(spectra), inversion.size))
-    entry.variance = entry.variance + np.maximum(variance[inversion.keep], 0.0)
+    entry.add(np.maximum(variance[inversion.keep], 0.0))
     return knots.gram(sums[:count])
 
 

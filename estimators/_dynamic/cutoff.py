@@ -12,6 +12,7 @@ from estimators._dynamic.sensor import Sensor
 from estimators._dynamic.spectrum import bands_of, chance_limit
 
 _STEPS_PER_OCTAVE = 4
+_EXACT_BINS = 2**14
 
 # A stream's cutoff moves only when it costs this many times the least error, and falls only when
 # it has done so for this many blocks on end: what went quiet may well come back.
@@ -59,8 +60,10 @@ class Tuner:
         self._bins = count / 2
         self._bands = bands = bands_of(count)
         frequency_hz = fft.rfftfreq(count, 1 / self._rate_hz)
-        gain = trusted(inverse(sensor.evaluate(frequency_hz)), frequency_hz, sensor)
-        self._gain = (gain.real**2 + gain.imag**2) * (2 / count)
+        # High in a long record's spectrum, bins are far closer than any feature of a response.
+        some_hz = np.concatenate((frequency_hz[:_EXACT_BINS], frequency_hz[_EXACT_BINS::8]))
+        gain = trusted(inverse(sensor.evaluate(some_hz)), some_hz, sensor)
+        self._gain = np.interp(frequency_hz, some_hz, (gain.real**2 + gain.imag**2) * (2 / count))
         self._white = bands.sums(self._gain)
         self._event_limit = np.maximum(2.0, chance_limit(0.8 * bands.counts, 4.0))
         independent = 0.5 + 0.36 * bands.counts

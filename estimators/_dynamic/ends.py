@@ -26,7 +26,8 @@ class Prediction:
 
     The level is the mean of the last `span` samples. `innovation` is the power density of the
     error of one step, scaled like the variance of white noise. Once the continuation has faded,
-    the signal may differ from it by a lasting `drift`, and by variations of the density `unrest`.
+    the signal may differ from it by a lasting `drift`, by slow variations of the density `unrest`,
+    and by fast ones of the density `roughness`.
     """
 
     coefficients: Floats
@@ -36,6 +37,7 @@ class Prediction:
     innovation: float
     drift: float
     unrest: float
+    roughness: float = 0.0
 
     @property
     def horizon(self) -> int:
@@ -53,7 +55,8 @@ class Prediction:
     def far(self, tail: Tail, distance: int, count: int) -> Floats:
         """The variance from not knowing what lies `distance` samples away or more, and so on."""
         variance, run = np.zeros(count), slice(distance, distance + count)
-        far = self.drift**2 * tail.step[run] ** 2 + self.unrest * tail.energy[run]
+        far = self.drift**2 * tail.step[run] ** 2 + self.unrest * tail.slow_energy[run]
+        far += self.roughness * tail.energy[run]
         variance[: far.size] = far
         return variance
 
@@ -78,7 +81,9 @@ def held(values: Floats) -> Prediction:
     steps = values[1:] - values[:-1]
     departures = values - values[-1]
     drift = (float(departures @ departures) / values.size) ** 0.5
-    return Prediction(values[:0], 1, 0, 1, 0.0, drift, float(steps @ steps) / (2 * values.size))
+    return Prediction(
+        values[:0], 1, 0, 1, 0.0, drift, 0.0, float(steps @ steps) / (2 * values.size)
+    )
 
 
 def predict(values: Floats, cutoff: float, noise_density: float, room: int) -> Prediction:
@@ -105,10 +110,8 @@ def predict(values: Floats, cutoff: float, noise_density: float, room: int) -> P
             break
         coefficients = coefficients * 0.98 ** np.arange(1, coefficients.size + 1)
     drift = min(_drift(means), _drift(values))
-    unrest = scatter * stride
-    return Prediction(
-        coefficients, stride, steps, count * stride, innovation * stride, drift, unrest
-    )
+    span, density = count * stride, innovation * stride
+    return Prediction(coefficients, stride, steps, span, density, drift, scatter * stride, density)
 
 
 def _drift(values: Floats) -> float:

@@ -26,15 +26,18 @@ def low_pass(frequency: Floats, cutoff: Floats | float) -> Floats:
 
 def smooth_step(position: Floats) -> Floats:
     """0 up to 0 and 1 from 1, with three continuous derivatives."""
-    x = np.clip(position, 0.0, 1.0)
-    return np.square(x * x) * (35 + x * (-84 + x * (70 - 20 * x)))
+    step = (position >= 1).astype(float)
+    rising = (position > 0) & (position < 1)
+    x = position[rising]
+    step[rising] = np.square(x * x) * (35 + x * (-84 + x * (70 - 20 * x)))
+    return step
 
 
 def inverse(response: Complexes) -> Complexes:
     """1/H, and 0 wherever the sensor passes nothing."""
-    gain = np.abs(response)
-    seen = gain > 1e-14 * gain.max()
-    return np.asarray(np.divide(1, response, out=np.zeros_like(response), where=seen))
+    power = response.real**2 + response.imag**2
+    power[power <= 1e-28 * power.max()] = np.inf
+    return np.asarray(response.conj() * (1 / power))
 
 
 def trusted(inverse: Complexes, frequency_hz: Floats, sensor: Sensor) -> Complexes:
@@ -113,20 +116,27 @@ class Tail:
     """How the estimate depends on samples beyond one end. Index d is a distance of d + 1.
 
     `energy[d]` is the sum of squares from there on, and `step[d]` the largest sum from there or
-    further on: what white noise of variance 1, and a step of height 1, can add.
+    further on: what white noise of variance 1, and a step of height 1, can add. `slow_energy` and
+    `step` leave out ringing at the Nyquist frequency, which a slow signal does not excite.
     """
 
     weights: Floats
     energy: Floats
+    slow_energy: Floats
     step: Floats
 
+    def within(self, count: int) -> "Tail":
+        parts = self.weights, self.energy, self.slow_energy, self.step
+        return Tail(*(part[:count].copy() for part in parts))
 
-def tail_of(weights: Floats) -> Tail:
-    energy = np.cumsum(np.square(weights[::-1]))[::-1]
-    sums = np.cumsum(weights[::-1])
-    # Ringing at the Nyquist frequency is no response to a slow signal, so neighbours are averaged.
-    sums = np.abs(np.convolve(sums, [0.25, 0.5, 0.25])[1:-1])
-    return Tail(weights, energy, np.maximum.accumulate(sums)[::-1])
+
+def tail_of(weights: Floats, sensor: Sensor) -> Tail:
+    """A table's own errors make a faint tail too. That is `response`, and is taken off `step`."""
+    inward = weights[::-1]
+    slow = np.convolve(inward, [0.25, 0.5, 0.25])[1:-1]
+    step = np.maximum.accumulate(np.square(np.cumsum(slow)))
+    step = np.sqrt(np.maximum(step - (sensor.u_lowest / sensor.sensitivity) ** 2, 0.0))
+    return Tail(weights, np.cumsum(inward**2)[::-1], np.cumsum(slow**2)[::-1], step[::-1])
 
 
 class Filter:
@@ -172,7 +182,8 @@ class Filter:
             far = slice(size // 4, size - size // 4, max(1, size // 4096))
             fit = np.polyfit(position[far], kernel[far], self.grid.sensor.blind_order)
             kernel = kernel - np.polyval(fit, position)
-        return tail_of(kernel[1 : size // 2]), tail_of(kernel[: size - size // 2 : -1])
+        before, after = kernel[1 : size // 2], kernel[: size - size // 2 : -1]
+        return tail_of(before, self.grid.sensor), tail_of(after, self.grid.sensor)
 
     @cached_property
     def removed(self) -> "Removed":

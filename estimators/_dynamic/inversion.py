@@ -12,6 +12,9 @@ from estimators._dynamic.level import Anchor
 
 MIRROR_SIGN = {"even": 1.0, "odd": -1.0}
 
+# From this size on it pays to look for a way round each transform.
+_LONG = 2**14
+
 
 def transform_size(boundary: str, count: int, padding: int) -> int:
     """M, for a record of `count` samples and at least `padding` more where that is free."""
@@ -89,13 +92,33 @@ class Inversion:
 
     def conjugates(self, gradients: Floats) -> Complexes:
         """The conjugate spectra of the quantities' gradients, followed by the anchor's weights."""
+        if self.size >= _LONG and not self.anchor:
+            spectra = np.empty((len(gradients), self.spectrum.size), dtype=complex)
+            for spectrum, gradient in zip(spectra, gradients, strict=True):
+                self._conjugate(gradient, spectrum)
+            return spectra
         rows = np.zeros((len(gradients), self.size))
         rows[:, self.keep] = gradients
         if self.anchor:
             rows -= (rows @ self.anchor.shapes.T) @ self.anchor.weights
             rows = np.concatenate((rows, self.anchor.weights))
-        spectra: Complexes = fft.rfft(rows)
+        spectra = fft.rfft(rows)
         return np.conjugate(spectra, out=spectra)
+
+    def _conjugate(self, gradient: Floats, out: Complexes) -> None:
+        """One conjugate spectrum. Those of one sample and of a whole period need no transform."""
+        at = int(gradient.argmax())
+        if gradient[at] == 1 and not gradient[:at].any() and not gradient[at + 1 :].any():
+            turn = 2j * np.pi * (at + self.keep.start) / self.size
+            coarse, fine = np.arange(0, out.size, 256), np.arange(256)
+            out[:] = np.outer(np.exp(turn * coarse), np.exp(turn * fine)).ravel()[: out.size]
+        elif gradient.size == self.size and gradient.min() == gradient[at]:
+            out[:] = 0
+            out[0] = gradient[at] * self.size
+        else:
+            row = np.zeros(self.size)
+            row[self.keep] = gradient
+            np.conjugate(fft.rfft(row), out=out)
 
     def anchored(self, variance: Floats, covariances: Floats) -> Floats:
         """A variance once the level is set, given each sample's covariance with the anchor."""

@@ -88,10 +88,12 @@ class Inverter:
         flags = ["uncalibrated_band"] if self._uncalibrated(ledger, inversion) else []
         if cutoff_hz is not None:
             add_regularization(ledger, inversion, noise, self._lost(inversion, noise, request))
-        if boundary == "auto":
-            budget.add_edge(ledger, inversion, noise)
-        elif boundary != "periodic":
-            budget.add_edge(ledger, self._inversion(request, noise, cutoff_hz, "auto", plan), noise)
+        if boundary != "periodic":
+            predicted = inversion
+            if boundary != "auto":
+                predicted = self._inversion(request, noise, cutoff_hz, "auto", plan)
+            tails = plan.tails if plan and plan.surrounds(record) else predicted.filter.tails
+            budget.add_edge(ledger, predicted, noise, tails)
         elif _jumps_at_wrap(record.values):
             flags.append("not_periodic")
         if inversion.anchor:
@@ -136,7 +138,7 @@ class Inverter:
         count = values.size
         padding = count
         if plan and (keep.start or keep.stop < count):
-            padding = min(count, 2 * plan.overlap)
+            padding = min(count, plan.overlap * (1 if plan.surrounds(request.record) else 2))
         size = transform_size(boundary, count, padding)
         high_pass_hz = plan.high_pass_hz if plan else 0.0
         grid = self._cached(

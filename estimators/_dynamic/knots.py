@@ -16,17 +16,23 @@ from estimators._response.transfer import KnotErrors
 
 # Padding this many bins costs about as much as one more batch does.
 _SPARE_BINS = 500
-_BINS_PER_BATCH = 2**15
+_BINS_PER_BATCH = 2**14
+_LONG_RUN = 200
 
 
 @dataclass(frozen=True, slots=True)
 class _Batch:
-    """The runs of some knots, padded to one length: their bins and their hats' heights."""
+    """The runs of some knots, padded to one length: their bins and their hats' heights.
+
+    `places` says where the real and imaginary parts of the self-convolutions go. It is None for
+    long runs, which are faster to take one by one.
+    """
 
     knots: NDArray[np.intp]
     bins: NDArray[np.intp]
     hats: Floats
     size: int
+    places: NDArray[np.intp] | None
 
 
 class Knots:
@@ -44,6 +50,7 @@ class Knots:
         first = np.searchsorted(self._position, knots - 1, side="right")
         length = np.searchsorted(self._position, knots + 1, side="left") - first
         self._batches = [self._batch(some, first[some], length[some]) for some in _alike(length)]
+        self._overhang = max(batch.size for batch in self._batches)
 
     def _batch(
         self, knots: NDArray[np.intp], first: NDArray[np.intp], length: NDArray[np.intp]
@@ -51,18 +58,21 @@ class Knots:
         steps = np.arange(length.max())
         bins = np.minimum(first[:, None] + steps, self.bins - 1)
         hats = (1 - np.abs(self._position[bins] - knots[:, None])) * (steps < length[:, None])
-        return _Batch(knots, bins, hats, fft.next_fast_len(2 * steps.size - 1))
+        size, places = fft.next_fast_len(2 * steps.size - 1), None
+        if steps.size < _LONG_RUN:
+            places = (4 * first[:, None] + np.arange(2 * size)).ravel()
+        return _Batch(knots, bins, hats, size, places)
 
     def propagate(self, weighted: Complexes, conjugates: Complexes) -> tuple[Floats, Complexes]:
         """The variance at each sample, and for each functional its sum over each knot's run.
 
         `weighted` is w·X, and a row of `conjugates` the conjugate spectrum of a functional.
         """
-        total = np.zeros(2 * self._size + 2, dtype=complex)
+        total = np.zeros(self._size + 1 + self._overhang, dtype=complex)
         sums = np.zeros((len(conjugates), self._round.size), dtype=complex)
         for batch in self._batches:
             runs = weighted[batch.bins] * batch.hats
-            sums[:, batch.knots] = np.einsum("qpk,pk->qp", conjugates[:, batch.bins], runs)
+            sums[:, batch.knots] = _sums(conjugates, batch, runs)
             self._add_runs(total, batch, fft.fft(runs, batch.size))
         return self._real_signal(total), sums
 
@@ -75,15 +85,13 @@ class Knots:
         spectra *= spectra
         squares = fft.ifft(spectra, overwrite_x=True)
         squares *= self._skew[batch.knots, None]
-        starts, width = 2 * batch.bins[:, 0], 2 * length - 1
-        # Long runs are added one by one, and many short ones all at once.
-        if width > 16 or starts.size < 16:
-            for start, square in zip(starts.tolist(), squares[:, :width], strict=True):
-                total[start : start + width] += square
+        if batch.places is None:
+            for start, square in zip(2 * batch.bins[:, 0], squares, strict=True):
+                total[start : start + batch.size] += square
         else:
-            places = (starts[:, None] + np.arange(width)).ravel()
-            terms, reach = squares[:, :width].ravel(), int(places.max()) + 1
-            total[:reach] += np.bincount(places, terms.real) + 1j * np.bincount(places, terms.imag)
+            lowest = batch.places.min()
+            parts = np.bincount(batch.places - lowest, squares.view(float).ravel())
+            total.view(float)[lowest : lowest + parts.size] += parts
 
     def _real_signal(self, spectrum: Complexes) -> Floats:
         """Re Σ_k spectrum[k]·exp(2πikn/M), for k from 0 to M."""
@@ -102,6 +110,14 @@ class Knots:
 
     def _pull(self, sums: Complexes) -> Complexes:
         return np.asarray(self._round * sums.conj() + self._skew * sums)
+
+
+def _sums(conjugates: Complexes, batch: _Batch, runs: Complexes) -> Complexes:
+    """Σ_k conjugates[q, k]·run[k] for each functional q and each run."""
+    if batch.places is not None:
+        return np.asarray(np.einsum("qpk,pk->qp", conjugates.take(batch.bins, axis=1), runs))
+    spans = [conjugates[:, bins[0] : bins[-1] + 1] for bins in batch.bins]
+    return np.array([span @ run[: span.shape[1]] for span, run in zip(spans, runs, strict=True)]).T
 
 
 def _alike(length: NDArray[np.intp]) -> list[NDArray[np.intp]]:

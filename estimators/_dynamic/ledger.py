@@ -26,6 +26,10 @@ class Entry:
     distribution: str = "normal"
     variance: Floats | float = 0.0
 
+    def add(self, variance: Floats | float) -> None:
+        empty = isinstance(self.variance, float) and not self.variance
+        self.variance = variance if empty else self.variance + variance
+
     def load(self, variate: str, weights: Sequence[float]) -> None:
         for loadings, weight in zip(self.loadings, weights, strict=True):
             if weight:
@@ -79,7 +83,7 @@ class Ledger:
 
     def add_pattern(self, entry: Entry, variate: str, pattern: Floats) -> None:
         """An error that is one variate times `pattern`."""
-        entry.variance = entry.variance + pattern * pattern
+        entry.add(pattern * pattern)
         entry.load(variate, (self.gradients @ pattern).tolist())
 
     def total(self, source: str) -> float:
@@ -89,22 +93,20 @@ class Ledger:
 
     def totals(self, coverage: float) -> Totals:
         """Sum the sources at each sample, and expand with Welch–Satterthwaite's dof there."""
-        entries = self.entries.values()
-        variances = np.empty((len(entries) + 3, self.estimate.size))
-        variances[-3:] = 0.0
-        total, dynamic, static = variances[-3:]
-        for row, entry in zip(variances, entries, strict=False):
-            row[:] = entry.variance
-            side = dynamic if entry.dynamic else static
-            side += row
-        np.add(dynamic, static, out=total)
+        count, sides = self.estimate.size, (Entry([]), Entry([]))
+        # Numbers first: they add up without a pass over the samples.
+        for entry in sorted(self.entries.values(), key=lambda e: not isinstance(e.variance, float)):
+            sides[entry.dynamic].add(entry.variance)
+        static, dynamic = (side.variance for side in sides)
+        total = dynamic + static
         if not isinstance(self.cross, float):
-            np.maximum(total + self.cross, 0.0, out=total)
-        k = self._coverage_factors(total, coverage)
-        *parts, u, u_dynamic, u_static = np.sqrt(variances, out=variances)
-        return Totals(u, k * u, u_dynamic, u_static, dict(zip(self.entries, parts, strict=True)))
+            total = np.maximum(total + self.cross, 0.0)
+        u = _roots(total, count)
+        budget = {source: _roots(entry.variance, count) for source, entry in self.entries.items()}
+        expanded_u = self._coverage_factors(total, coverage) * u
+        return Totals(u, expanded_u, _roots(dynamic, count), _roots(static, count), budget)
 
-    def _coverage_factors(self, total: Floats, coverage: float) -> Floats | float:
+    def _coverage_factors(self, total: Floats | float, coverage: float) -> Floats | float:
         finite = [entry for entry in self.entries.values() if entry.dof < math.inf]
         if not finite:
             return coverage_factor(math.inf, coverage)
@@ -132,6 +134,12 @@ class Ledger:
             else _NOTHING
             for source, entry in self.entries.items()
         }
+
+
+def _roots(variance: Floats | float, count: int) -> Floats:
+    if not isinstance(variance, float):
+        return np.sqrt(variance)
+    return np.full(count, math.sqrt(variance)) if variance else np.zeros(count)
 
 
 @lru_cache(maxsize=8)

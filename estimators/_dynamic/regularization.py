@@ -88,14 +88,15 @@ def _removed(inversion: Inversion, noise: Noise) -> Complexes:
     limits = np.sqrt(2 * _THRESHOLDS[: floors.size] * floors) + 1e-300
     # In units of its limit a band fits single precision, which is ample and twice as fast.
     spectra = np.zeros((limits.size, inversion.size), dtype=np.complex64)
-    spectra[:, : inversion.output.size] = bands.gains * inversion.output * (2 / limits[:, None])
+    for spectrum, gain, limit in zip(spectra, bands.gains, limits, strict=True):
+        np.multiply(gain * (2 / limit), inversion.output, out=spectrum[: gain.size])
     analytic = fft.ifft(spectra, overwrite_x=True)[:, :count]
-    power = np.abs(analytic)
     total = np.zeros(count, dtype=complex)
     for band, limit in enumerate(limits):
-        at = np.flatnonzero(power[band] > 1)
+        size = np.abs(analytic[band])
+        at = (size > 1).nonzero()[0]
         if at.size:
-            excess = np.square(power[band, at], dtype=float) / _caution(inversion, band, at, noise)
+            excess = np.square(size[at], dtype=float) / _caution(inversion, band, at, noise)
             gate = 1.1 * np.minimum(np.maximum(excess - 1, 0), 1)
             gate *= 1 + _UNSEEN[band] * _BARELY / (_BARELY + excess)
             total[at] += analytic[band, at] * (limit * gate)
@@ -115,7 +116,7 @@ def _caution(inversion: Inversion, band: int, at: np.ndarray, noise: Noise) -> F
         error = end.innovation * (1 + float(end.coefficients @ end.coefficients))
         if not end.steps:
             # A held value joins without a jump: it is off by what the signal moves in 1/(2π·fc).
-            error = end.unrest * (1 + 2 / (2 * math.pi * inversion.filter.cutoff) ** 2)
+            error = end.roughness * (1 + 2 / (2 * math.pi * inversion.filter.cutoff) ** 2)
         elif band:
             error += end.drift**2 + end.unrest
         caution = caution + leak.take(distance, mode="clip") * (4 * error / noise.sigma**2)

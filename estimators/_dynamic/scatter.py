@@ -20,8 +20,9 @@ def add_scatter(
     entry, size = ledger.entries[source], inversion.size
     if profile is None and inversion.boundary in ("auto", "periodic") and not inversion.anchor:
         power = inversion.filter.power * density
-        entry.variance = entry.variance + float(power.sum())
-        entry.load_gram(source, ((conjugates * power) @ conjugates.conj().T).real)
+        entry.add(float(power.sum()))
+        parts = (conjugates * np.sqrt(power)).view(float)
+        entry.load_gram(source, parts @ parts.T)
         return
     gain = inversion.filter.gain * np.sqrt(density)
     profile = np.ones(inversion.values.size) if profile is None else profile
@@ -34,7 +35,7 @@ def add_scatter(
     if inversion.anchor:
         variance = inversion.anchored(variance, fft.irfft(fft.rfft(weighted[count:]) * gain, size))
         _add_drift(ledger, entry, source, inversion, float(np.ravel(density)[0] * spread.mean()))
-    entry.variance = entry.variance + np.maximum(variance[inversion.keep], 0.0)
+    entry.add(np.maximum(variance[inversion.keep], 0.0))
 
 
 def _extended_profile(inversion: Inversion, profile: Floats) -> Floats:

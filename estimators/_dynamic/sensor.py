@@ -45,9 +45,11 @@ class Sensor:
 
     `blind_order` is the order of its zero at 0 Hz: 0 unless it is AC-coupled, with its corner at
     `corner_hz`. `sensitivity` is the signed H at 0 Hz, or on the plateau of an AC-coupled sensor.
-    `bandwidth_hz` is where H first strays 30 % from that. Unless a table is taken `literally`,
-    one that starts on the slope of an AC coupling is continued down that slope instead of being
-    held, and the straight lines between its points are doubted where it bends.
+    `bandwidth_hz` is where H first strays 30 % from that. `u_lowest` is the relative
+    uncertainty of a table at its bottom.
+
+    Unless a table is taken `literally`, its lag falls to nothing at 0 Hz, a slope of AC coupling at
+    its bottom is continued, and the straight lines between its points are doubted where it bends.
     """
 
     def __init__(self, transfer: Transfer, sample_rate_hz: float, *, literally: bool) -> None:
@@ -62,9 +64,10 @@ class Sensor:
                 f"{sample_rate_hz:g} Hz ends at {nyquist_hz:g} Hz; check the units of both"
             )
         tables = [link.points for link in self.links if link.points]
-        self._u_lowest = math.sqrt(sum(np.interp(self.low_hz, hz, u2) for hz, _, u2 in tables))
+        self.u_lowest = math.sqrt(sum(np.interp(self.low_hz, hz, u2) for hz, _, u2 in tables))
         self._trend = None if literally else self._coupling_trend()
         self._tables = [] if literally else tables
+        self._lag_rad = 0.0 if literally or not tables else self._lag_at_bottom()
         top_hz = min(self.high_hz, nyquist_hz)
         probe_hz = np.concatenate(([0.0], np.geomspace(1e-10 * top_hz, top_hz, 240)))
         probe = self.evaluate(probe_hz)
@@ -85,9 +88,18 @@ class Sensor:
             below = frequency_hz < self.low_hz
             shape = self._trend(frequency_hz[below]) / self._trend(self.low_hz)
             response[below] = self._transfer.evaluate(np.array([self.low_hz])) * shape
+        elif self._lag_rad:
+            below = (frequency_hz < self.low_hz) & (frequency_hz > 0)
+            response[below] *= np.exp(1j * self._lag_rad * (1 - frequency_hz[below] / self.low_hz))
         if not np.isfinite(response).all():
             raise EstimationError("the response is not finite at every frequency of the record")
         return response
+
+    def _lag_at_bottom(self) -> float:
+        """The lag still held just above 0 Hz. Left there, it would give a step endless tails."""
+        at_zero, held = self._transfer.evaluate(np.array([0.0, 1e-9 * self.low_hz]))
+        lag_rad = -float(np.angle(held / at_zero)) if at_zero else 0.0
+        return lag_rad if lag_rad > -3 * self.u_lowest else 0.0
 
     def doubt(self, frequency_hz: Floats) -> Floats:
         """The relative standard uncertainty of H where it was not calibrated.
@@ -110,16 +122,20 @@ class Sensor:
         if trend:
             # The further the table starts above the corner, the less it says of where that is.
             lever = self.low_hz / trend.corner_hz
-            u_corner = min(1.0, math.hypot(trend.misfit / 2, self._u_lowest) * lever)
+            u_corner = min(1.0, math.hypot(trend.misfit / 2, self.u_lowest) * lever)
             moved = u_corner * trend.order / np.hypot(1, frequency_hz / trend.corner_hz)
             return np.asarray(np.hypot(trend.misfit, moved) * depth)
         first, second = self._transfer.evaluate(self.low_hz * np.array([1.0, 2.0]))
-        change = math.hypot(math.log(abs(second / first)), first.imag / abs(first))
-        doubt = change * depth
+        change = abs(math.log(abs(second / first)))
+        if self._lag_rad:
+            # A low-pass levels off as f², and its lag is nearly in proportion to f.
+            bend = float(np.angle(second / first)) + self._lag_rad
+            return np.minimum(np.hypot(change * (1 / 3 + change), bend * (1 - depth)) * depth, 1.0)
+        doubt = math.hypot(change, first.imag / abs(first)) * depth
         if self.blind_order:
             # A coupling that the table does not show is corrected for on a guess.
             guessed = np.abs(self._transfer.evaluate(frequency_hz) / first - 1)
-            unseen = self._u_lowest * depth / np.maximum(1 - depth, 1e-12)
+            unseen = self.u_lowest * depth / np.maximum(1 - depth, 1e-12)
             doubt = np.sqrt(doubt**2 + guessed**2 + unseen**2)
         return np.minimum(doubt, 1.0)
 
@@ -143,7 +159,7 @@ class Sensor:
             order = 2 if misfits[1].min() < 0.5 * misfits[0].min() else 1
             best, misfit = int(misfits[order - 1].argmin()), float(misfits[order - 1].min())
             size = math.hypot(np.linalg.norm(change), trust * order * single[best, 0].imag)
-            if size >= max(0.05, 5 * self._u_lowest) and misfit <= 0.3 * size:
+            if size >= max(0.05, 5 * self.u_lowest) and misfit <= 0.3 * size:
                 return _HighPass(float(corners_hz[best]), order, misfit / 2)
         return None
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators._dynamic.grid import Filter, Grid
+from estimators._dynamic.grid import Filter, Grid, Tail
+from estimators._dynamic.record import Record
 from estimators._dynamic.sensor import Sensor
 
 MAX_OVERLAP = 2**17
@@ -20,11 +21,19 @@ _COARSE, _FINE = (2e-3, 5e-2), (1e-5, 2e-3)
 
 @dataclass(frozen=True, slots=True)
 class StreamPlan:
-    """`lowest_cutoff_hz` is the lowest automatic cutoff whose memory fits in the overlap."""
+    """`lowest_cutoff_hz` is the lowest automatic cutoff whose memory fits in the overlap.
+
+    `tails` are those of the inverse, from a transform long enough to show what the overlap leaves.
+    """
 
     overlap: int
     lowest_cutoff_hz: float
     high_pass_hz: float
+    tails: tuple[Tail, Tail]
+
+    def surrounds(self, record: Record) -> bool:
+        """Whether a block has all its context on both sides."""
+        return min(record.keep.start, record.values.size - record.keep.stop) >= self.overlap
 
 
 def plan_stream(sensor: Sensor, cutoff: float | str | None, block: int) -> StreamPlan:
@@ -48,7 +57,9 @@ def plan_stream(sensor: Sensor, cutoff: float | str | None, block: int) -> Strea
     inverse_filter = Filter(Grid(sensor, 4 * cap, high_pass_hz), cutoff_hz)
     coarse, fine = (_memory(inverse_filter, *limits) for limits in (_COARSE, _FINE))
     wanted = max(min(fine, max(4 * coarse, affordable)), min(_knot_memory(sensor), affordable))
-    return StreamPlan(min(cap, max(_LEAST_OVERLAP, wanted)), lowest_hz, high_pass_hz)
+    overlap = min(cap, max(_LEAST_OVERLAP, wanted))
+    before, after = (tail.within(2 * overlap + block) for tail in inverse_filter.tails)
+    return StreamPlan(overlap, lowest_hz, high_pass_hz, (before, after))
 
 
 def _memory(inverse_filter: Filter, step: float, noise: float) -> int:

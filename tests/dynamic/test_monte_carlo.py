@@ -237,3 +237,15 @@ def test_the_instruments_errors_go_through_the_characteristics_slope(response):
         shift = np.abs(other.estimate - result.estimate)
         assert result.budget[source] == pytest.approx(shift, rel=1e-4)
     assert result.quantities["mean"].dof == 12
+
+
+@pytest.mark.parametrize("boundary", ["periodic", "zero"])
+def test_a_long_record_carries_quantities_as_it_does_samples(boundary):
+    """Long records take short cuts. An extreme is one sample, and the mean is the bin at 0 Hz."""
+    table, truth = resonant_table(correlation=0), 5 + wavelet(2**15)
+    result = reconstruct(through(table, truth), 1, table, noise=1e-4, cutoff=0.4, boundary=boundary)
+    for name, at in (("max", result.estimate.argmax()), ("min", result.estimate.argmin())):
+        stated = result.quantities[name].budget["response"]
+        assert stated == pytest.approx(result.budget["response"][at])
+    mean = result.quantities["mean"].budget
+    assert (mean["response"], mean["noise"]) == pytest.approx((0.052, 0.5e-4 / 2**7.5), rel=0.01)

@@ -69,13 +69,14 @@ class Lab:
     def __init__(self, folder):
         self.folder, self.config = folder, folder / "station.toml"
         self.store = folder / "history.db"
+        self.launcher = DAQ
 
     def daq(self, command, *arguments, **options):
         return daq(command, self.config, *arguments, cwd=self.folder, **options)
 
     @contextmanager
     def daemon(self):
-        with subprocess.Popen([*DAQ, "run", self.config]) as process:
+        with subprocess.Popen([*self.launcher, "run", self.config]) as process:
             try:
                 yield process
             finally:

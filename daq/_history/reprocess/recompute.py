@@ -125,10 +125,25 @@ class Recomputer:
         versions, channel = self._ledger.versions(earlier), self._channels[newest.channel]
         run = earlier.result.provenance.get("run")
         carried = _Carried(place, versions[-1].result.extras.get("alarms", {}), run)
-        if run and isinstance(channel, MeasuredChannel) and self._basis(versions, channel):
-            with suppress(Skipped, EstimationError):
-                _, carried.tuning = self._measured(versions, channel, None)
+        if run and isinstance(channel, MeasuredChannel):
+            carried.tuning = self._tuning_after(earlier, channel)
         return carried
+
+    def _tuning_after(self, block: StoredResult, channel: MeasuredChannel) -> Json | None:
+        """A block that was not estimated hands on the tuning that it was given."""
+        versions = self._ledger.versions(block)
+        while "not_estimated" in versions[-1].result.flags:
+            earlier = self._records.beside(versions[0], -1)
+            if (
+                earlier is None
+                or earlier.result.provenance.get("run") != block.result.provenance["run"]
+            ):
+                return None
+            versions = self._ledger.versions(earlier)
+        if self._basis(versions, channel):
+            with suppress(Skipped, EstimationError):
+                return self._measured(versions, channel, None)[1]
+        return None
 
     def _has_present_settings(self, result: Result) -> bool:
         present = self._channels[result.channel].stored

@@ -46,16 +46,14 @@ class Records:
             )
         part = slice(start, min(stop, count))
         lines = {"naive": curves.naive, "estimate": curves.estimate}
-        lines |= {"truth": record.truth, "error": record.error}
+        lines |= {"expanded_u": curves.expanded_u, "truth": record.truth, "error": record.error}
         band = curves.band(points, part)
         return {
             "unit": curves.unit,
             "start": part.start,
             "stop": part.stop,
             "decimated": part.stop - part.start > points,
-            "k": curves.k,
             "coverage": curves.coverage,
-            "expanded_u": _json(curves.expanded_u(points, part), "time_s"),
             "band": band and {"time_s": band.x, "lower": band.lower, "upper": band.upper},
             **{
                 name: None if values is None else _json(curves.line(values, points, part), "time_s")

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
 
 from daq._channel.measured import MeasuredChannel
 from daq._channel.segment import Segment
@@ -53,10 +52,10 @@ def test_the_curves_of_a_shock(bench):
     result, channel = bench.shocks[0], bench.station.channels["shock"]
     curves = curves_of(result, channel)
     assert curves.naive == pytest.approx(unpack(result.waveform.raw) / GAIN)
-    least_dof = min(quantity["dof"] or np.inf for quantity in result.quantities.values())
-    assert curves.k == pytest.approx(stats.t.ppf(0.975, least_dof))
-    band = curves.band(2000)
-    assert band.upper - band.lower == pytest.approx(2 * curves.k * unpack(result.waveform.u))
+    segment = Segment(unpack(result.waveform.raw), result.time_ns, result.sample_rate_hz)
+    exact, band = channel.reconstruct(segment), curves.band(2000)
+    assert np.ptp(exact.expanded_u / exact.u) > 0.05
+    assert band.upper - band.lower == pytest.approx(2 * exact.expanded_u, rel=2e-3)
 
     found = spectra_of(result, channel, curves, 400)
     top = found.amplitude.y.argmax()

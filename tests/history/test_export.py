@@ -11,6 +11,7 @@ from daq._errors import DaqError, InputError
 from daq._history.export import tables, to_parquet
 from daq._history.export.run import export
 from daq._history.selection import Request, select
+from tests.support.cli import daq
 
 FORMATS = ("csv", "parquet", "h5")
 
@@ -68,6 +69,20 @@ def test_waveforms_hold_every_sample(lab, suffix):
     assert (found["raw_unit"][0], found["unit"][0]) == ("V", "m/s")
 
 
+@pytest.mark.parametrize(("channel", "record"), [("shock", "shock.csv"), ("flow", None)])
+def test_waveforms_hold_each_samples_own_expanded_uncertainty(lab, channel, record):
+    found = columns(exported(lab, "out.csv", waveforms=True, channels=[channel]))
+    u, expanded_u = (np.array(found[name], float) for name in ("u", "expanded_u"))
+    wanted = 1.959964 * u
+    if record:
+        options = "--config", lab.config, "--channel", channel, "--out", "own.csv"
+        daq("reconstruct", record, *options, cwd=lab.folder)
+        wanted = np.tile(np.array(columns(lab.folder / "own.csv")["expanded_u"], float), 6)
+        assert np.ptp(wanted / u) > 0.05
+    np.testing.assert_allclose(expanded_u, wanted, rtol=3e-3)
+    assert set(found["coverage"]) == {"0.95"}
+
+
 def test_the_settings_travel_with_binary_files(lab):
     [(settings_id,)] = lab.sql("SELECT DISTINCT settings_id FROM results WHERE channel = 'shock'")
     metadata = pq.read_metadata(exported(lab, "out.parquet")).metadata
@@ -87,7 +102,7 @@ def test_csv_text_is_inert_and_negative_numbers_are_numbers(lab):
 
 def test_waveforms_that_are_gone_are_counted_and_missing_estimates_are_empty(lab, capsys):
     lab.sql("DELETE FROM daq_waveforms WHERE result_id IN (SELECT id FROM results WHERE seq < 6)")
-    lab.sql("UPDATE daq_waveforms SET estimate = NULL, u = NULL")
+    lab.sql("UPDATE daq_waveforms SET estimate = NULL, u = NULL, expanded_u = NULL")
     found = columns(exported(lab, "out.csv", waveforms=True, channels=["shock"]))
     assert (set(found["seq"]), set(found["estimate"])) == ({"6"}, {""})
     assert "Left out 5 results" in capsys.readouterr().err

@@ -2,8 +2,7 @@
 
 import { newestOnly } from "./api.js";
 import { el, fill, panel } from "./dom.js";
-import { count, over, prefixOf } from "./format.js";
-import { coverageText } from "./parts.js";
+import { count, over, percent, prefixOf } from "./format.js";
 import { axis, band, line, plot } from "./plot.js";
 
 const POINTS = 2000;
@@ -75,7 +74,7 @@ function figure(data, [prefix, factor], uirevision) {
   const below = { yaxis: "y2", showlegend: false };
   const traces = [
     curve("Naive reading", data.naive, "naive", { width: 1.2 }),
-    band(`± U (${coverageText(data)})`, [[time(data.band), data.band.lower, data.band.upper]], {
+    band(`± U (${percent(data.coverage)})`, [[time(data.band), data.band.lower, data.band.upper]], {
       legendgroup: "band",
       legendrank: 1001,
     }),

@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 
 from daq._channel.settings import ChannelSettings
+from daq._display.curves import expanded_u_of
 from daq._history.readings import PLACE, Columns, reading_rows, result_fields
 from daq._history.selection import Selection
 from daq._packing import unpack
@@ -19,17 +20,19 @@ from estimators._arrays import Floats
 
 BATCH_ROWS = 10_000
 
-SAMPLE: Columns = dict.fromkeys(("time_s", "raw", "estimate", "u"), float)
+SAMPLE: Columns = dict.fromkeys(("time_s", "raw", "estimate", "u", "expanded_u"), float)
 # What a table of samples repeats on each row of a record.
 RECORD: Columns = {
     **PLACE,
-    **dict.fromkeys(("time", "raw_unit", "unit", "flags", "settings_id"), str),
+    **dict.fromkeys(("time", "raw_unit", "unit"), str),
+    "coverage": float,
+    **dict.fromkeys(("flags", "settings_id"), str),
 }
 
 
 @dataclass(frozen=True, slots=True)
 class Record:
-    """`arrays` has the columns of `SAMPLE`; the estimate and u are NaN where there is none."""
+    """`arrays` has the columns of `SAMPLE`; without an estimate, the last three are NaN."""
 
     fields: Json
     arrays: dict[str, Floats]
@@ -58,11 +61,20 @@ class Source:
                 continue
             self._count(stored)
             self.rows += result.samples
-            arrays = {"time_s": np.arange(result.samples) / result.sample_rate_hz}
-            for name in ("raw", "estimate", "u"):
-                packed = getattr(waveform, name)
-                arrays[name] = unpack(packed) if packed else np.full(result.samples, np.nan)
-            yield Record({**result_fields(self._selection, stored), **self._units(stored)}, arrays)
+            scales = self._scales(stored)
+            columns = (
+                np.arange(result.samples) / result.sample_rate_hz,
+                *(
+                    packed and unpack(packed)
+                    for packed in (waveform.raw, waveform.estimate, waveform.u)
+                ),
+                scales["coverage"] and expanded_u_of(waveform, scales["coverage"]),
+            )
+            arrays = {
+                name: column if isinstance(column, np.ndarray) else np.full(result.samples, np.nan)
+                for name, column in zip(SAMPLE, columns, strict=True)
+            }
+            yield Record({**result_fields(self._selection, stored), **scales}, arrays)
 
     def heading(self) -> dict[str, str]:
         return {
@@ -87,9 +99,10 @@ class Source:
         self.results += 1
         self._settings_ids[stored.result.settings_id] = None
 
-    def _units(self, stored: StoredResult) -> Json:
+    def _scales(self, stored: StoredResult) -> Json:
         settings = self._selection.settings(stored.result.settings_id)
         stated = stored.result.provenance.get("unit")
         if not isinstance(settings, ChannelSettings):
-            return {"raw_unit": stated, "unit": None}
-        return {"raw_unit": stated or settings.instrument_unit, "unit": settings.unit}
+            return {"raw_unit": stated, "unit": None, "coverage": None}
+        raw_unit = stated or settings.instrument_unit
+        return {"raw_unit": raw_unit, "unit": settings.unit, "coverage": settings.coverage}

@@ -48,11 +48,12 @@ def record_plot(curves: Curves) -> str:
     marker = "o" if curves.naive.size == 1 else ""
     label = "Reading / sensitivity" if band else "Samples as read"
     panels[0].plot(naive.x / scale, naive.y, color=_GREY, marker=marker, label=label)
-    if band and curves.estimate is not None and curves.u is not None and curves.k:
+    if band and curves.estimate is not None and curves.expanded_u is not None and curves.coverage:
         estimate = curves.line(curves.estimate, POINTS)
-        expanded = curves.line(curves.k * curves.u, POINTS)
+        expanded = curves.line(curves.expanded_u, POINTS)
         panels[0].plot(estimate.x / scale, estimate.y, color=_BLUE, marker=marker, label="Estimate")
-        shade: Any = {"color": _BLUE, "alpha": 0.2, "lw": 0, "label": f"± U (k = {curves.k:.2f})"}
+        label = f"± U ({100 * curves.coverage:.10g} %)"
+        shade: Any = {"color": _BLUE, "alpha": 0.2, "lw": 0, "label": label}
         panels[0].fill_between(band.x / scale, band.lower, band.upper, **shade)
         panels[1].plot(expanded.x / scale, expanded.y, color=_BLUE, marker=marker)
         panels[1].set(ylabel=_labelled("U", curves.unit), ylim=(0, None))

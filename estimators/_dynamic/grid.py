@@ -212,6 +212,7 @@ class Removed:
         self.gains = np.array([lost * share for share in shares if share.any()])
         self.power: Floats = grid.weights * (self.gains.real**2 + self.gains.imag**2)
         self.noise_gains: Floats = self.power.sum(axis=1)
+        self.peak_gains: Floats = np.sqrt(self.power.max(axis=1) * (grid.size / 2))
         self._size = grid.size
 
     @cached_property

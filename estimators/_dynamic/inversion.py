@@ -103,7 +103,7 @@ class Inversion:
             rows -= (rows @ self.anchor.shapes.T) @ self.anchor.weights
             rows = np.concatenate((rows, self.anchor.weights))
         spectra = fft.rfft(rows)
-        return np.conjugate(spectra, out=spectra)
+        return np.asarray(np.conjugate(spectra, out=spectra))
 
     def _conjugate(self, gradient: Floats, out: Complexes) -> None:
         """One conjugate spectrum. Those of one sample and of a whole period need no transform."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from estimators._arrays import Floats
 from estimators._characteristic import Characteristic
 from estimators._dynamic import noise as noises
 from estimators._dynamic import settings
@@ -28,7 +29,7 @@ from estimators._response.transfer import Transfer
 # A stream keeps its noise level until an estimate differs by this factor, beyond chance.
 _STEADY_NOISE = 1.15
 
-# A result is flagged where `edge` is more than this share of some sample's u.
+# A result is flagged where `edge` exceeds this share of a sample's u and of the RMS of u.
 _ENDS_SHARE = 0.6
 
 
@@ -156,7 +157,7 @@ class Reconstructor:
             raise EstimationError(
                 "the estimate overflows; check the units of the samples and of the response"
             )
-        if "edge" in totals.budget and (totals.budget["edge"] > _ENDS_SHARE * totals.u).any():
+        if ledger.total("edge") and _rests_on_ends(totals.budget["edge"], totals.u):
             flags.append("record_ends")
         flags += [f"no_{name}" for name in ledger.measured.missing]
         misreading = record.values[record.keep] / self._sensitivity - ledger.estimate
@@ -208,6 +209,10 @@ class Reconstructor:
                     "has no amplitude error common to all frequencies for it to be correlated with"
                 )
         return static
+
+
+def _rests_on_ends(edge: Floats, u: Floats) -> bool:
+    return bool((edge > _ENDS_SHARE * np.maximum(u, math.sqrt(u @ u / u.size))).any())
 
 
 def _transfer(response: Transfer | float) -> Transfer:

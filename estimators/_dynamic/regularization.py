@@ -19,7 +19,7 @@ from estimators._dynamic.noise import Noise
 from estimators._dynamic.spectrum import bell
 
 # A squared envelope starts to count at this multiple of its mean under noise alone, and counts in
-# full at twice that. The higher the band, the more noise a false alarm would bring in.
+# full at twice that. The more noise a false alarm would bring in, the higher it is raised.
 _THRESHOLDS = np.array([3.0, 7.0, 25.0])
 
 # What barely shows in a band has more of itself under the noise of the next one up. Simulation
@@ -83,9 +83,7 @@ def _persistence(inversion: Inversion, noise: Noise, frequency: float) -> float:
 def _removed(inversion: Inversion, noise: Noise) -> Complexes:
     """The analytic signal of the removed part, where it stands out, over the whole record."""
     bands, count = inversion.filter.removed, inversion.values.size
-    density = noise.density(inversion.size)
-    floors = bands.noise_gains * density if isinstance(density, float) else bands.power @ density
-    limits = np.sqrt(2 * _THRESHOLDS[: floors.size] * floors) + 1e-300
+    limits = _limits(inversion, noise)
     # In units of its limit a band fits single precision, which is ample and twice as fast.
     spectra = np.zeros((limits.size, inversion.size), dtype=np.complex64)
     for spectrum, gain, limit in zip(spectra, bands.gains, limits, strict=True):
@@ -101,6 +99,17 @@ def _removed(inversion: Inversion, noise: Noise) -> Complexes:
             gate *= 1 + _UNSEEN[band] * _BARELY / (_BARELY + excess)
             total[at] += analytic[band, at] * (limit * gate)
     return total
+
+
+def _limits(inversion: Inversion, noise: Noise) -> Floats:
+    """For each band, the size of envelope from which it starts to count."""
+    bands, density = inversion.filter.removed, noise.density(inversion.size)
+    floors = bands.noise_gains * density if isinstance(density, float) else bands.power @ density
+    amplified = bands.noise_gains / (inversion.filter.noise_gain or 1.0)
+    squares = 2 * floors * (_THRESHOLDS[: floors.size] + np.log1p(amplified))
+    # Undithered rounding is not white: for a while it may all be one tone, of amplitude q/π.
+    squares[1:] += np.square(1.1 * noise.stuck * bands.peak_gains[1:])
+    return np.asarray(np.sqrt(squares) + 1e-300)
 
 
 def _caution(inversion: Inversion, band: int, at: np.ndarray, noise: Noise) -> Floats | float:

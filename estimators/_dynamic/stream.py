@@ -33,7 +33,8 @@ class StreamPlan:
 
     def surrounds(self, record: Record) -> bool:
         """Whether a block has all its context on both sides."""
-        return min(record.keep.start, record.values.size - record.keep.stop) >= self.overlap
+        context: int = min(record.keep.start, record.values.size - record.keep.stop)
+        return context >= self.overlap
 
 
 def plan_stream(sensor: Sensor, cutoff: float | str | None, block: int) -> StreamPlan:

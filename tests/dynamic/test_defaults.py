@@ -1,5 +1,7 @@
 """What the defaults make of a record: noise, cutoff, ends, level and flags."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import fft, signal
@@ -96,6 +98,19 @@ def test_rounding_is_a_floor_and_does_not_average_out_unless_dithered():
     assert dithered.quantities["mean"].u < 0.012
     found = reconstruct(np.round(3 * np.sin(TIME / 200), 1), 1, 1.0)
     assert found.noise == pytest.approx(0.1 / 12**0.5, rel=0.05)
+
+
+def test_the_rounding_of_a_dying_ring_is_not_taken_for_an_event():
+    model = Model("second-order", {"natural_frequency": (0.03, 0.0), "damping": (0.04, 0.0)})
+    for height in np.linspace(60, 120, 20):
+        samples = np.round(through(model, height * gaussian(4096, 12)))
+        result = reconstruct(samples, 1, model, resolution=1)
+        assert result.u[1750:].max() < 2 * np.median(result.u)
+
+
+def test_the_example_in_the_manual_runs():
+    page = (Path(__file__).parents[2] / "docs" / "methods.md").read_text()
+    exec(page.split("```python")[1].split("```")[0], {})  # noqa: S102
 
 
 def test_the_automatic_cutoff_is_nearly_the_best():

@@ -34,6 +34,10 @@ range = 10     # volts, or amperes with function = "current"
 """
     _family = "keithley"
 
+    @property
+    def _range_query(self) -> str:
+        return f":SENS:DIG:{self._function}:RANG?"
+
     def configure(self) -> None:
         if "TSP" in (self.scpi.query_optional("*LANG?") or "").upper():
             raise InstrumentError("the meter's command set is TSP; set it to SCPI and restart it")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
-from drivers._blocks import Block, Item, Trace
+from drivers._blocks import Block, Item, Notice, Trace
 from drivers._driver import Driver
 from drivers._errors import StoppedError
 from drivers._settings import Count, DriverSettings, Duration, Rate, beside_config, require_inputs
@@ -41,6 +41,7 @@ class ReplaySettings(DriverSettings):
     plays: int | None = Field(None, ge=1, strict=True)
     block: Count = 1000
     _record: _Record = PrivateAttr()
+    _notes: tuple[str, ...] = PrivateAttr(())
 
     @model_validator(mode="before")
     @classmethod
@@ -66,6 +67,7 @@ class ReplaySettings(DriverSettings):
         if self.unit and record.unit and self.unit != record.unit:
             raise ValueError(f"unit is {self.unit!r}, but the record is in {record.unit!r}")
         self._record = _Record(record.samples, record.sample_rate_hz, record.unit or self.unit)
+        self._notes = record.notes
         return self
 
     def unit_of(self, input: int) -> str | None:
@@ -94,7 +96,9 @@ interval = "1 s"       # between plays
         return f"replay of {Path(self.settings.address).name}"
 
     def read(self) -> Iterator[Item]:
-        return self._stream() if self.settings.mode == "stream" else self._captures()
+        name = Path(self.settings.address).name
+        yield from (Notice(f"{name}: {note}") for note in self.settings._notes)
+        yield from self._stream() if self.settings.mode == "stream" else self._captures()
 
     def _traces(self, samples: NDArray[np.float64]) -> dict[int, Trace]:
         return {1: from_readings(samples, self.settings._record.unit)}

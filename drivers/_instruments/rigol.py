@@ -26,7 +26,7 @@ class Rigol(Scope[RigolSettings]):
 address = "TCPIP::scope.example::5555::SOCKET"
 # points = 120000  # memory depth; else the front panel's setting holds
 """
-    _family = "rigol"
+    _family = r"rigol.*(1\d{3}Z|DHO|HDO)"
 
     @property
     def _is_dho(self) -> bool:

@@ -12,7 +12,7 @@ from drivers._scpi.session import number_in
 from drivers._settings import MAX_SAMPLES
 from drivers._traces import from_codes
 
-_NEWER_MODELS = re.compile(r"SDS\s?(\w+\s?(PLUS|\+|HD)|[3567]\d{3})", re.IGNORECASE)
+_NEWER_MODELS = re.compile(r"SDS\s?(2\d{3}X\s?(PLUS|\+)|\w+\s?HD|[3567]\d{3})", re.IGNORECASE)
 _OLDER_CODES_PER_DIVISION = 25
 _NEW_DATA = 1
 _RAILS = {1: (-127, 127), 2: (-0x7FF0, 0x7FC0)}
@@ -57,7 +57,10 @@ address = "TCPIP::scope.example::5025::SOCKET"
         dialect = self.settings.dialect
         self._newer = dialect == "newer" if dialect else bool(_NEWER_MODELS.search(self.identity))
         self._width: int | None = None
-        if not self._newer:
+        if self._newer:
+            # Another program may have left every n-th point, or the other byte order, selected.
+            self._send([":WAV:INT 1", ":WAV:BYT LSB"])
+        else:
             self._error_query = None  # The older set has no queue of messages.
             self._send(["CHDR OFF", "WFSU SP,1,NP,0,FP,0"])
 

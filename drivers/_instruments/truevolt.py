@@ -21,6 +21,10 @@ range = 10    # volts, or amperes with function = "current"
 """
     _family = "keysight|agilent"
 
+    @property
+    def _range_query(self) -> str:
+        return f"{self._function}:DC:RANG?"
+
     def configure(self) -> None:
         if model := re.search(r"3446[01]A", self.identity):
             raise InstrumentError(f"a {model[0]} has no sample timer; poll it with the driver scpi")
@@ -32,6 +36,7 @@ range = 10    # volts, or amperes with function = "current"
                 "ABOR",
                 f"CONF:{function} {self._range:g}",
                 f"{function}:ZERO:AUTO OFF",
+                f"{function}:APER:ENAB ON",
                 f"{function}:APER {aperture_s:.6g}",
                 "TRIG:SOUR BUS",
                 "TRIG:DEL 0",

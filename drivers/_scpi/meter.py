@@ -1,6 +1,7 @@
 """What digitizing multimeters share: a burst of readings, timed by the meter."""
 
 import time
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, Literal
 
@@ -37,6 +38,7 @@ class MeterSettings(ScpiSettings):
 class Meter(ScpiDriver[MeterSettings]):
     Settings: ClassVar[type[DriverSettings]] = MeterSettings
     _rate_hz = 0.0
+    _full_scale = 0.0
 
     @property
     def _function(self) -> str:
@@ -47,10 +49,16 @@ class Meter(ScpiDriver[MeterSettings]):
         """Always fixed: a change of range in mid-burst would break its timing."""
         return self.settings.range or (10.0 if self.settings.function == "voltage" else 1.0)
 
+    @property
+    @abstractmethod
+    def _range_query(self) -> str: ...
+
     def _set_up(self) -> None:
         # Setting a meter up resets it, so the user's commands have to come after ours.
         self.configure()
         self._send(self.settings.setup)
+        # A meter takes the next range up, and its errors are a share of that one.
+        self._full_scale = number_in(self.scpi.query_optional(self._range_query)) or self._range
 
     def _burst(self, trigger: str, count_query: str) -> int:
         """Start a burst, wait until the meter holds all of it, and return when it began."""
@@ -83,5 +91,5 @@ class Meter(ScpiDriver[MeterSettings]):
         return values
 
     def _block(self, began_ns: int, values: NDArray[np.float64]) -> Block:
-        trace = from_readings(values, self.settings.unit_of(1), full_scale=self._range)
+        trace = from_readings(values, self.settings.unit_of(1), full_scale=self._full_scale)
         return Block(began_ns, self._rate_hz, {1: trace})

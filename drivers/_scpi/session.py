@@ -25,7 +25,7 @@ _MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 def number_in(reply: str | None) -> float | None:
     """The finite number in a reply such as `+1.0E-3`, `C1:VDIV 2.00E-01V` or `500MSa/s`."""
     match = _NUMBER.search(reply[-100:]) if reply else None
-    if match is None or re.search(r"[\d.] ?[munp](V|A|[sS])$", match[0]):
+    if match is None or re.search(r"[\d.] ?([munp][VAsS]|[MUN][VAS])$", match[0]):
         return None
     value = float(match[1]) * _MULTIPLES[match[2]]
     return value if math.isfinite(value) else None

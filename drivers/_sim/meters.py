@@ -1,5 +1,6 @@
 """Simulated multimeters, and a plain instrument for the driver that the config describes."""
 
+import math
 import time
 from collections.abc import Mapping
 from typing import ClassVar
@@ -13,6 +14,10 @@ from drivers._sim.source import Source
 
 _MARKS = {"overload": 9.9e37, "negative-overload": -9.9e37, "hole": 9.91e37}
 _MOST_READINGS = 2_000_000
+
+
+def _next_range(asked: str) -> str:
+    return f"{10.0 ** math.ceil(math.log10(float(asked))):+.8E}"
 
 
 class _Meter(ScpiDevice):
@@ -67,6 +72,7 @@ class Truevolt(_Meter):
         "FORM:BORD": "NORM",
         **{f"CONF:{function}:DC": "" for function in ("VOLT", "CURR")},
         **{f"{function}:DC:ZERO:AUTO": "ON" for function in ("VOLT", "CURR")},
+        **{f"{function}:DC:APER:ENAB": "OFF" for function in ("VOLT", "CURR")},
         **{f"{function}:DC:APER": "0.1" for function in ("VOLT", "CURR")},
     }
 
@@ -79,6 +85,8 @@ class Truevolt(_Meter):
             "DATA:POIN?": lambda _: f"+{min(self.held(''), 50_000)}",
             "FETC?": lambda _: self.formatted(","),
             "STAT:QUES:EVEN?": self._events,
+            "VOLT:DC:RANG?": lambda _: _next_range(self["CONF:VOLT:DC"]),
+            "CURR:DC:RANG?": lambda _: _next_range(self["CONF:CURR:DC"]),
         }
 
     @property

@@ -20,6 +20,8 @@ class Siglent(SimulatedScope):
         "WAV:SOUR": "C1",
         "WAV:WIDT": "BYTE",
         "WAV:STAR": "0",
+        "WAV:INT": "4",
+        "WAV:BYT": "MSB",
         "CHDR": "SHORT",
         "WFSU": "SP,4,NP,1000,FP,0",
     }
@@ -59,10 +61,11 @@ class Siglent(SimulatedScope):
         return definite(bytes(data), 9)
 
     def _page(self, _: str) -> bytes:
-        start = int(self["WAV:STAR"])
-        codes = self.codes(self._width, start, start + self._page_points)
+        start, stride = int(self["WAV:STAR"]), int(self["WAV:INT"])
+        codes = self.codes(self._width, start, start + stride * self._page_points)[::stride]
+        order = "<" if self["WAV:BYT"] == "LSB" else ">"
         count = len(codes) if self.model.endswith("Plus") else None
-        return definite(codes.astype(f"<i{self._width}").tobytes(), 9, count)
+        return definite(codes.astype(f"{order}i{self._width}").tobytes(), 9, count)
 
     def _older_handlers(self) -> dict[str, Handler]:
         table: dict[str, Handler] = {

@@ -12,6 +12,8 @@ MAX_LINE_BYTES = 1 << 15
 _MAX_LINES_TRIED = 2000
 _SEPARATORS = b",;|\t"
 _LABEL = re.compile(rb"(?<![\w.])[A-Za-z_]\w{0,40} ?[:=]")
+# Where something else parts the numbers, as in "1;2,5" or "1 2,5", a comma is a decimal sign.
+_SET_APART = re.compile(rb"[;|\t]\s*\S|^[-+]?\d+(,\d+)?( +[-+]?\d+(,\d+)?)+$")
 # Python would read 1_0 as a number, and split at a form feed.
 _NEVER_IN_A_NUMBER = b"_\x0b\x0c"
 
@@ -69,7 +71,7 @@ class LineParser:
         comma = self._decimal == "," or (
             self._decimal is None
             and b"." not in line
-            and (b"," not in self._separators or bool(re.search(rb"[;|\t]\s*\S", line.strip())))
+            and (b"," not in self._separators or bool(_SET_APART.search(line.strip())))
         )
         separators = self._separators.replace(b",", b"") if comma else self._separators
         self._table = bytes.maketrans(

@@ -92,10 +92,17 @@ async def test_tektronix(prefix):
     check(await first(Block, "tektronix", replies), [0.5, 10.5, 14.5], 2.5e8)
 
 
-@pytest.mark.parametrize("rate", ["5.00E+08", "SARA 500MSa/s", "SARA 5.00E+08Sa/s"])
-async def test_older_siglent(rate):
+@pytest.mark.parametrize(
+    ("model", "rate"),
+    [
+        ("SDS1202X-E", "5.00E+08"),
+        ("SDS1102CML+", "SARA 500MSa/s"),
+        ("SDS1102X+", "SARA 5.00E+08Sa/s"),
+    ],
+)
+async def test_older_siglent(model, rate):
     replies = {
-        "*IDN?": "*IDN SIGLENT,SDS1202X-E,X,1",
+        "*IDN?": f"*IDN SIGLENT,{model},X,1",
         "INR?": ["0", "8192", "8193"],
         "C1:VDIV?": "C1:VDIV 5.00E+00V",
         "C1:OFST?": "-2.00E+00",
@@ -134,6 +141,18 @@ async def test_truevolt_uses_the_interval_it_reads_back():
     }
     block = await first(Block, "keysight-truevolt", replies, block=3)
     check(block, [1.5, NAN, NAN], 800, ["overload", "holes"])
+
+
+@pytest.mark.parametrize(
+    ("driver", "replies"),
+    [
+        ("keysight-truevolt", {"VOLT:DC:RANG?": "+1.00000000E+01", "FETC?": "1,2"}),
+        ("keithley-dmm6500", {":SENS:DIG:VOLT:RANG?": "10", ':TRAC:DATA? 1,2,"dyndaq"': "1, 2"}),
+    ],
+)
+async def test_the_full_scale_is_the_range_that_the_meter_chose(driver, replies):
+    block = await first(Block, driver, replies | {"*IDN?": "Meter,X,X,1"}, block=2, range=2)
+    assert block.traces[1].full_scale == 10
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from daq._config.base import ConfigError, validate
 from daq._files.record import read_record
-from drivers import Block, _registry
+from drivers import Block, Notice, _registry
 from drivers._acquire import Finished
 from estimators._units import parse_quantity
 from tests.support.instruments import Run
@@ -95,6 +95,12 @@ async def test_a_replay_as_a_stream(context):
     start_ns = run.all(Block)[0].time_ns
     spans = [(block.index, block.time_ns - start_ns) for block in run.all(Block)]
     assert spans == [(0, 0), (20, 20e6), (40, 40e6)]
+
+
+async def test_a_replay_tells_what_was_assumed_about_its_file(context):
+    (context["folder"] / "record.csv").write_text("time,value\n0,1\n0.5,2\n1,3\n")
+    async with Run({"driver": "replay", "address": "record.csv"}, context=context) as run:
+        assert "taken as seconds, which gives 2 Hz" in (await run.next(Notice)).message
 
 
 def test_replay_settings_differ_when_the_file_does(context):

@@ -42,7 +42,11 @@ def reconcile(
     notes = []
     if output_unit is None:
         output_unit = _ends(stated[-1])[0] if stated else input_unit
-        notes += [f"the samples state no unit; taken as {output_unit}"] if output_unit else []
+        if output_unit:
+            notes.append(
+                f"the samples state no unit; taken as {output_unit}. If that is wrong, so is the "
+                "result: head the column like value_V, or set the instrument's unit"
+            )
     if input_unit is None:
         input_unit = _ends(stated[0])[1] if stated else output_unit
     try:

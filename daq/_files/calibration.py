@@ -21,6 +21,7 @@ MAX_FREQUENCIES = 1_000_000
 
 _NEPER_PER_DB = math.log(10) / 20
 _GAIN = re.compile(r"\b[pnuµm]?[VC]/(?:[kMuµ]?Pa|k?N|g|K|V|m/s²|m/s\^2|\(m/s(?:²|\^2)\))(?!\w)")
+_SCALED = re.compile(r"/|\bper\b|\b1[eE][-+]?\d|\b10[\^⁻]")
 _SHARES = {"%": 1e-2, "ppm": 1e-6, "relative": 1.0, "dB": _NEPER_PER_DB}
 
 
@@ -178,7 +179,7 @@ class _Conversion:
         text = part.column.heading.text
         if part.unit is None and "db" in text.lower():
             self._ask("amplitude_unit", "dB", f"the level in {part.column.label} is not understood")
-        elif part.unit in ("%", "ppm") or (part.unit is None and "/" in text):
+        elif part.unit in ("%", "ppm") or (part.unit is None and _SCALED.search(text)):
             self._ask("amplitude_unit", "mV/Pa", f"{part.column.label} has no known unit of gain")
         elif part.unit is None and (named := _GAIN.search("\n".join(self._table.remarks))):
             problem = f"{part.column.label} has no unit, though the text names {named[0]}"
@@ -229,7 +230,8 @@ class _Conversion:
             u, its_unit = self._spread(role)
             its_unit = self._options.u_amplitude_unit or its_unit
             column = self._parts[role].column
-            if not its_unit and any(w in column.heading.text.lower() for w in ("rel", "%", "db")):
+            hinted = any(word in column.heading.text.lower() for word in ("rel", "%", "‰", "db"))
+            if not its_unit and (hinted or self._parts[role].has_odd_unit):
                 self._ask("u_amplitude_unit", "%", f"the unit of {column.label} is not clear")
             relabelled = self._options.amplitude_unit and not self._options.u_amplitude_unit
             if relabelled and its_unit == self._parts[value].unit and its_unit not in _SHARES:
@@ -270,7 +272,9 @@ class _Conversion:
         unit = options.u_phase_unit or own or options.phase_unit or phase_says
         overruled = options.phase_unit and own == phase_says != options.phase_unit and own
         if not options.u_phase_unit and (
-            overruled or (unit not in ANGLES and "phase_unit" not in self._asked)
+            overruled
+            or self._parts[role].has_odd_unit
+            or (unit not in ANGLES and "phase_unit" not in self._asked)
         ):
             self._ask(
                 "u_phase_unit", options.phase_unit or "deg", f"the unit of {label} is not clear"

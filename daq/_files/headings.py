@@ -25,6 +25,9 @@ COVERAGE = re.compile(r"(?<![^\W_])k\s*[=_]?\s*(\d+(?:[.,]\d+)?)(?![\d.,]*\s*(?:
 
 _UNIT_STARTS = re.compile(r"(?i)[(\[]|/|,|(?:^|\s)in\s|_|\s(?=\S+$)|\s(?=db\b)")
 _CHANNEL_WITH_UNIT = re.compile(r"(?i)(ch\d+|math\d*)([mu]?[vaw])")
+_SHORT_UNITS = ("s", "sec", "ms", "us", "V", "mV", "Hz", "kHz", "dB")
+# Programs that tidy headings make voltage_m_v of voltage_mV, and f_k_hz of f_kHz.
+_PARTED_PREFIX = re.compile(r"(?i)(?<=[\s_(\[])([kmuµn])[\s_](v|hz|pa|(?<=time...)s)(?![^\W_])")
 _WIDE_SIGNS = str.maketrans("（）［］／％", "()[]/%")
 _LEADER = re.compile(r"^\s*(?:#+|%+|//|!)\s*(?=[^\s,;])")
 
@@ -42,8 +45,9 @@ def split_heading(text: str) -> tuple[str, str | None]:
     """Name and unit of a heading such as "time_s", "CH1 (mV)", "f / kHz" or "C1 in V"."""
     bare = re.sub(rf"(?i)[,;]?\s*{COVERAGE.pattern}\s*[,;]?", " ", text[:MAX_HEADING_LENGTH])
     bare = re.sub(r"(?<![\d.])9[59](?:[.,]\d+)? ?%", " ", bare)
-    bare = re.sub(r"[(\[]\s*[)\]]", "", bare).strip()
+    bare = re.sub(r"[(\[]\s*[)\]]", "", bare).strip().rstrip(" _")
     bare = re.sub(r"(?i)_per_", "/", bare)
+    bare = _PARTED_PREFIX.sub(lambda parted: (parted[1] + parted[2]).lower(), bare)
     cased = text not in (text.upper(), text.lower())
     if found := _CHANNEL_WITH_UNIT.fullmatch(bare):
         return found[1], unit_named(found[2], cased=False)
@@ -164,7 +168,8 @@ def _names_go_with(names: Sequence[str], units: Sequence[str], places: Sequence[
     if _is_axis(first) or first.lower() in ("source", ""):
         return True
     # Above "Second,Volt" there may be a last setting, which names no column.
-    in_seconds = unit_named(_cell(units, places[0])) in SECONDS
+    unit = _cell(units, places[0])
+    in_seconds = unit_named(unit) in SECONDS and not unit.startswith("(")
     return not in_seconds and all(_is_name(_cell(names, place)) for place in places)
 
 
@@ -172,7 +177,7 @@ def _heading(cell: str) -> Heading:
     text = cell[:MAX_HEADING_LENGTH]
     name, unit = split_heading(text)
     # Some instruments head a column with its unit alone: Second, Volt.
-    if unit is None and (len(text) > 3 or text in ("s", "ms", "us", "V", "mV", "Hz", "kHz", "dB")):
+    if unit is None and (len(text) > 3 or text in _SHORT_UNITS):
         unit = unit_named(text) if text.lower() not in ("voltage", "count") else None
     return Heading(text, name, unit)
 
@@ -188,6 +193,8 @@ def _with_units(names: Sequence[str], units: Sequence[str]) -> dict[int, Heading
             cased = written != written.upper() or name != name.upper()
             bare, own = split_heading(name)
             below = unit_named(written, cased=cased) or split_heading(f"x ({written})")[1]
+            if own == "A" and below not in (None, own):
+                bare, own = name, None  # PicoScope's average(A) is a channel's, not in amperes.
             # A name and a units row that contradict each other leave the unit open.
             unit = None if own and below and own != below else below or own or below
             headings[place] = Heading(text.strip(), bare, unit)

@@ -21,6 +21,9 @@ _DAY_S = 86_400
 _RATES_AGREE = 1e-4
 _GIVE_RATE = "give the rate with --sample-rate HZ (sample_rate in a config)"
 
+# Exports that name no unit, by what only their headers have.
+_USUAL_UNITS = {"#voltbase": ("mV", "Hantek DSO5000"), "segmentsize": ("V", "LeCroy")}
+
 
 class NoRateError(InputError):
     """The file does not tell its sample rate, and none was given."""
@@ -69,13 +72,18 @@ def read_record(
 class _Reading:
     def __init__(self, table: Table, trace: Trace, given_rate_hz: float | None) -> None:
         self._table, self._trace, self._given_hz = table, trace, given_rate_hz
-        self._settings = Settings(table, trace.column)
+        self._settings = Settings(table, trace.column, trace.time)
         self._notes = list(table.notes)
 
     def record(self) -> Record:
         table, trace = self._table, self._trace
         if (segments := self._settings.segments()) > 1:
             raise table.refusal(f"holds {segments} segments; save one capture to a file")
+        if self._settings.is_peak_detect():
+            raise table.refusal(
+                f"{trace.column.label} is a peak-detect record, whose rows are extremes and not "
+                "samples; capture in sample mode"
+            )
         rows = self._filled_rows()
         samples = table.numbers(trace.column, rows)
         self._check_samples(samples, rows)
@@ -164,7 +172,10 @@ class _Reading:
         if not unit_s and not (known_hz and _agree(known_hz, rate_hz, grid.doubt)):
             if known_hz or not self._may_be_seconds(time, stamps):
                 return self._without_time_unit(time, 1 / rate_hz), 0.0
-            self._notes.append(f"{time.label} names no unit, and is taken as seconds")
+            self._notes.append(
+                f"{time.label} names no unit, and is taken as seconds, which gives "
+                f"{rate_hz:.9g} Hz; if that is wrong, {_GIVE_RATE}"
+            )
         if stated_hz and abs(stated_hz / rate_hz - 1) <= grid.doubt:
             rate_hz = stated_hz
         elif stated_hz and not _agree(stated_hz, rate_hz, grid.doubt):
@@ -219,12 +230,14 @@ class _Reading:
 
     def _unit(self) -> str | None:
         heading, written = self._trace.column.heading, self._settings.unit()
-        unit = heading.unit
-        if unit is None and written:
-            unit = unit_named(written)
-        if unit is None and self._settings.has("voltbase"):
-            self._notes.append("the samples are taken as millivolts, as Hantek DSO5000 writes them")
-            return "mV"
+        stated = unit_named(written) if written else None
+        unit = stated if heading.unit is None else heading.unit
+        if unit and stated and unit != stated:
+            self._notes.append(f"the header says {stated}, but the column's {unit} is followed")
+        for mark, (usual, maker) in _USUAL_UNITS.items():
+            if unit is None and any(mark in line.lower() for line in self._table.remarks):
+                self._notes.append(f"the samples are taken as {usual}, as {maker} writes them")
+                return usual
         if unit is None and (written or re.search(r"[(\[]", heading.text)):
             self._notes.append(f"no known unit in {written or heading.text!r}")
         if unit and unit.startswith("dB"):

@@ -11,7 +11,8 @@ from daq._files.headings import COVERAGE, FREQUENCY
 from daq._files.response_options import VALUES, ResponseOptions, split_role
 from daq._files.unit_names import ANGLES, HERTZ, SECONDS
 
-_OWN_HEADINGS = ("u_amplitude", "u_phase_rad")
+_OWN_HEADINGS = ("u_amplitude", "u_phase", "u_phase_rad", "u_phase_deg")
+_INVERSE = r"attenuation|\bloss\b|correction|dämpfung|korrektur"
 _WORDS = {
     role: re.compile(pattern, re.IGNORECASE)
     for role, pattern in {
@@ -20,7 +21,8 @@ _WORDS = {
         "correlation": r"\b[ck]orrel|^[ck]orr$|^r$|^rho$",
         "var": r"\bvar(?:ian\w*)?\b",
         "u": r"\bu[c\d]*\b|\bun[cs]|unsicher|incert|\bstd|\bsd\b|sigma|σ|±|\+/?-|\bmu\b",
-        "skip": r"deviat|abweich|\bdev\b|\berr|toleran|limit|nominal|temper|coheren|group|excit",
+        "skip": r"deviat|abweich|\bdev\b|\berr|toleran|limit|nominal|temper|coheren|group|excit"
+        rf"|{_INVERSE}",
         "real": r"\breal|(?<!db )\bre\b",
         "imag": r"\bimag|\bim\b",
         "phase": r"phas|\bfase|[φϕ]|\bphi\b|\barg\b|angle|winkel|\bdelay|\blag\b",
@@ -37,12 +39,16 @@ _STANDARD = re.compile(r"(?i:standard|\bstd|\bsd\b|sigma|σ)|(?<![^\W_])u(?![^\W
 
 @dataclass(frozen=True)
 class Part:
-    """A column with its meaning. `k` is its coverage factor, and None where that is in doubt."""
+    """A column with its meaning. `k` is its coverage factor, and None where that is in doubt.
+
+    `has_odd_unit` says that the heading seems to name a unit, but none that is known.
+    """
 
     column: Column
     unit: str | None
     k: float | None = 1.0
     is_delay: bool = False
+    has_odd_unit: bool = False
 
 
 def assign_roles(table: Table, options: ResponseOptions) -> tuple[dict[str, Part], list[str]]:
@@ -63,6 +69,7 @@ def assign_roles(table: Table, options: ResponseOptions) -> tuple[dict[str, Part
     parts = {}
     for column, (role, unit) in zip(table.columns, named, strict=True):
         part = Part(column, unit or _heading_unit(column, role))
+        part = replace(part, has_odd_unit=part.unit is None and _has_odd_bracket(column))
         if role.startswith("u_") and not options.k:
             part = replace(part, k=_coverage_factor(table, column, notes))
         parts[role] = replace(part, is_delay=bool(DELAY.search(column.heading.text)))
@@ -78,6 +85,13 @@ def _heading_unit(column: Column, role: str) -> str | None:
     if role != "frequency" and re.fullmatch(r"(?i)(u|arg|abs|re|im) ?\((\w|amp)\)", heading.text):
         return None
     return heading.unit
+
+
+def _has_odd_bracket(column: Column) -> bool:
+    """Whether brackets hold something other than a quantity, as in u(H), or a kind of u."""
+    known = (*_WORDS.values(), _EXPANDED, _STANDARD, re.compile(r"(?i)^[^\W\d](?:_\w+)?$|^abs"))
+    brackets = re.findall(r"[(\[]([^()\[\]]+)[)\]]", column.heading.name)
+    return any(not any(word.search(text) for word in known) for text in brackets)
 
 
 def _is_complete(roles: list[str]) -> bool:
@@ -140,6 +154,12 @@ def _ask_for_columns(table: Table, roles: list[str], options: ResponseOptions) -
         return "has one column; a response has at least a frequency and an amplitude"
     if any(column.heading.unit in SECONDS for column in table.columns[:1]):
         return "starts with a column of times, like a record; a response has frequencies"
+    inverse = [c.label for c in table.columns if re.search(_INVERSE, c.heading.name, re.I)]
+    if inverse and "amplitude" not in roles:
+        return (
+            f"{inverse[0]} runs opposite to a gain; write the sensor's output per unit of input, "
+            "under a heading such as amplitude or gain_db"
+        )
     if _is_complete(roles):
         problem = "has several columns for the same thing"
         proposal = [role if role not in roles[:at] else "skip" for at, role in enumerate(roles)]
@@ -172,7 +192,10 @@ def _coverage_factor(table: Table, column: Column, notes: list[str]) -> float | 
     remarks = [line for line in table.remarks if not headings[0] or headings[0] not in line]
     around = _factors("\n".join([*headings, *remarks]))
     # A capital U means an expanded uncertainty, unless all the headings were given capitals.
-    recased = text.lower() in _OWN_HEADINGS and not headings[0].islower()
+    recased = text.lower() in _OWN_HEADINGS and any(
+        all(recase(other) == other for other in headings)
+        for recase in (str.upper, str.title, str.capitalize)
+    )
     if recased or (_STANDARD.search(text) and not _EXPANDED.search(text)):
         alike = [other for other in headings if _STANDARD.search(other)]
         return 1.0 if _factors("\n".join([*alike, *remarks])) <= {1.0} else None
@@ -189,4 +212,5 @@ def _factors(text: str) -> set[float]:
     written += re.findall(
         r"(?i)(?:coverage |erweiterungs)fa[ck]tor(?: k)?\W{1,9}(\d(?:\.\d+)?)", text
     )
+    written += re.findall(r"(?i)(?<![\w.,])(\d(?:[.,]\d+)?)[ -]?(?:σ|sigma)", text)
     return {k for number in written if 1 <= (k := float(number.replace(",", "."))) <= 20}

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -15,10 +16,11 @@ _INTERVAL = (
     "xinc xincr xincrement deltax deltat dt hresolution timestep"
 )
 _RATE = "samplerate samplingrate samplingfrequency samplefrequency fs rate"
-_START = "start t0 xorg xorigin xzero x0 hoffset"
+_START = "t0 xorg xorigin xzero x0 hoffset start"
 _LENGTH = "recordlength memorylength points blocksize size segmentsize"
 _UNIT = "verticalunits verticalunit vunit yunits yunit yunitlabel units unit"
 _TIME_UNIT = "horizontalunits horizontalunit hunit xunits xunit xunitlabel"
+_ACQUISITION = "pointformat ptfmt acquisitionmode"
 _NAME = "tracename source channel channelname"
 
 _PAIR = re.compile(r"([^:=]{1,60}?)\s*[:=]\s*(\S.*)")
@@ -36,10 +38,14 @@ class _Entry:
 
 
 class Settings:
-    """Looks settings up for one trace. A row may hold a value for each column, or one for all."""
+    """Looks settings up for one trace. A row may hold a value for each column, or one for all.
 
-    def __init__(self, table: Table, trace: Column) -> None:
-        self._place = trace.place
+    A stated time that names no unit is in that of the `time` column, or else of the settings.
+    """
+
+    def __init__(self, table: Table, trace: Column, time: Column | None = None) -> None:
+        self._place, self._names = trace.place, [trace.heading.name.lower()]
+        self._column_time_unit = time.heading.unit if time else None
         self._decimal = table.dialect.decimal
         self._entries: list[_Entry] = []
         rows = [list(row[:200]) for row in table.settings]
@@ -51,6 +57,7 @@ class Settings:
                     self._add(cell, 0, ["", below[place]])
                 elif kind_of(cell) is Kind.TEXT:
                     self._add(cell, place, row)
+        self._names.append((self.name() or "").lower())
 
     def _add(self, key: str, place: int, cells: list[str]) -> None:
         found = re.fullmatch(
@@ -63,16 +70,15 @@ class Settings:
     def has(self, key: str) -> bool:
         return any(entry.key == key for entry in self._entries)
 
-    def _find(self, keys: str) -> tuple[str, str] | None:
-        """The value under the first of `keys` that is there, and the unit in its key."""
+    def _find(self, keys: str) -> Iterator[tuple[str, str]]:
+        """The values under `keys`, best first, each with the unit in its key."""
         for key in keys.split():
             entries = [entry for entry in self._entries if entry.key == key]
             # Where each trace has a block of settings, its own is the nearest on its left.
             entries.sort(key=lambda entry: (entry.place > self._place, -entry.place))
             for entry in entries:
                 if value := self._value(entry):
-                    return value, entry.unit
-        return None
+                    yield value, entry.unit
 
     def _value(self, entry: _Entry) -> str:
         first = "".join(entry.cells[entry.place + 1 : entry.place + 2])
@@ -81,11 +87,13 @@ class Settings:
         )
         value = own if own and kind_of(own) is kind_of(first) else first
         # Siglent writes CH1:V, and may put several channels in one cell.
-        values = set(re.findall(r"(?i)\b(?:ch\d|analog):\s*(\S+)", value))
+        labelled = dict(re.findall(r"(?i)\b(ch\d|analog):\s*(\S+)", value))
+        values = {text for label, text in labelled.items() if label.lower() in self._names}
+        values = values or set(labelled.values())
         return value if not values else values.pop() if len(values) == 1 else ""
 
     def _amount(self, keys: str) -> tuple[Decimal, str] | None:
-        value, unit = self._find(keys) or ("", "")
+        value, unit = next(self._find(keys), ("", ""))
         if not (found := _AMOUNT.fullmatch(value)):
             return None
         for decimal in (self._decimal, "."):
@@ -97,7 +105,8 @@ class Settings:
     def _seconds(self, keys: str) -> Decimal | None:
         if not (amount := self._amount(keys)):
             return None
-        unit = unit_named(amount[1] or self.time_unit() or "s", cased=False)
+        written = amount[1] or self._column_time_unit or self.time_unit() or "s"
+        unit = unit_named(written, cased=False)
         return amount[0] * Decimal(repr(SECONDS[unit])) if unit in SECONDS else None
 
     def sample_rate_hz(self) -> float | None:
@@ -120,11 +129,21 @@ class Settings:
         return int((self._amount("segments") or (1, ""))[0])
 
     def unit(self) -> str | None:
-        """The trace's unit as it is written."""
-        return (self._find(_UNIT) or (None, ""))[0]
+        """The trace's unit as it is written. Infiniium gives both axes the key Units."""
+        return next((unit for unit, _ in self._find(_UNIT) if not _is_time(unit)), None)
 
     def time_unit(self) -> str | None:
-        return (self._find(_TIME_UNIT) or (None, ""))[0]
+        own = (unit for unit, _ in self._find(_TIME_UNIT))
+        shared = (unit for unit, _ in self._find(_UNIT) if _is_time(unit))
+        return next(own, None) or next(shared, None)
 
     def name(self) -> str | None:
-        return (self._find(_NAME) or (None, ""))[0]
+        return next((name for name, _ in self._find(_NAME)), None)
+
+    def is_peak_detect(self) -> bool:
+        mode = next((mode for mode, _ in self._find(_ACQUISITION)), "")
+        return "peak detect" in self._names[0] or mode.lower().startswith(("env", "peak"))
+
+
+def _is_time(written: str) -> bool:
+    return unit_named(written, cased=False) in SECONDS

@@ -54,7 +54,7 @@ def pick_trace(table: Table, wanted: str | None) -> Trace:
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"_voltage$|[\s_]", "", name.casefold())
+    return re.sub(r"_voltage$|^x(?=\()|[\s_()]", "", name.casefold())
 
 
 def _traces(table: Table) -> list[Trace]:

@@ -168,6 +168,11 @@ def test_real_and_imaginary_parts_against_monte_carlo(saved):
         ("Uncertainties for k=2\nfrequency_hz,amplitude,u_amplitude\n1,2,0.1", {"k"}),
         ("f_hz,gain,Exp. unc. (%)\n1,2,0.1", {"k"}),
         ("frequency_hz,amplitude,U_amplitude\n1,2,0.1", {"k"}),
+        ("Frequency (Hz),Amplitude,U_amplitude\n1,2,0.1", {"k"}),
+        ("f_hz,amplitude,u (‰)\n1,2,0.1", {"u_amplitude_unit"}),
+        ("f_hz,amplitude,u (1e-3)\n1,2,0.1", {"u_amplitude_unit"}),
+        ("f_hz,amplitude,u (%),phase_rad,u (arcmin)\n1,2,0.1,0,1", {"u_phase_unit"}),
+        ("f_hz,amplitude x 1e-3,u (%)\n1,2,0.1", {"amplitude_unit"}),
         ("f_hz,gain,u (k=2),phase_rad,u\n1,2,0.1,0,0.1", {"k"}),
         ("Sensitivity in mV/Pa\nf_hz,amplitude,u\n1,2,0.1", {"amplitude_unit"}),
         ("f_hz,gain,rel. u\n1,2,0.1", {"u_amplitude_unit"}),
@@ -181,6 +186,27 @@ def test_real_and_imaginary_parts_against_monte_carlo(saved):
 )
 def test_what_the_file_leaves_open_is_asked_for(saved, text, asked):
     assert set(follow_advice(saved(text))) == asked
+
+
+@pytest.mark.parametrize(
+    ("headings", "u"),
+    [
+        ("frequency_k_hz,amplitude,u_amplitude_pct_k2", 0.05),
+        ("f (kHz),Amplitude,Uncertainty (2σ)", 0.5),
+        ("Uncertainties are 2 sigma\nf (kHz),Amplitude,Uncertainty (%)", 0.05),
+        ("f (kHz),Amplitude,Uncertainty (amplitude) k=1", 1),
+        ("FREQUENCY_KHZ,AMPLITUDE,U_AMPLITUDE", 1),
+    ],
+)
+def test_headings_that_hide_a_factor(saved, headings, u):
+    table = read(saved(f"{headings}\n1,10,1\n2,10,1\n"))
+    assert (table.frequency_hz[0], table.u_amplitude[0]) == (1000, pytest.approx(u))
+
+
+@pytest.mark.parametrize("name", ["Attenuation", "Insertion loss", "Correction"])
+def test_a_loss_is_not_taken_for_a_gain(saved, name):
+    with pytest.raises(InputError, match="opposite to a gain"):
+        read(saved(f"f (Hz),{name} (dB),u (dB)\n1,3,0.1\n2,4,0.1\n"))
 
 
 def test_options_give_uncertainties(saved):

@@ -57,6 +57,14 @@ LAYOUTS = {
         + rows("{i},{a:.3e},{b:.3e},"),
         ("CH1", "V", "CH2", -1e-4),
     ),
+    "rigol-ds1000b": (
+        "Time,X(CH1),X(CH2),\nSecond,Volt,Volt,\n" + rows("{t:.5e},{a:e},{b:e},"),
+        ("X(CH1)", "V", "CH2", -1e-4),
+    ),
+    "rigol-no-index": (
+        "CH1,CH2,Start,Increment,\nVolt,Volt,-1.00000e-04,2.00000e-06\n" + rows("{a:e},{b:e},"),
+        ("CH1", "V", "CH2", -1e-4),
+    ),
     "rigol-ds4000": (
         "X,CH1,Start,Increment,\nSequence,Volt,-1.440000e-04,2.000000e-06,\n" + rows("{j},{a:e},"),
         ("CH1", "V", None, -1e-4),
@@ -116,6 +124,18 @@ LAYOUTS = {
         "Min Bandwidth:,0\nData:,\n" + rows("{t:.8E},{a:.5E}"),
         ("1", "V", None, -1e-4),
     ),
+    "keysight-infiniium-units-twice": (
+        ",Channel 1\nRevision:,0\nStart:,0\nPoints:,120\nXInc:,2.0E-6\nXOrg:,-1.0E-4\n"
+        "Units:,Second\nYInc:,1.3E-4\nUnits:,Volt\nTime:,10:00:00\nData:,\n" + rows(",{a:.5E}"),
+        ("1", "V", None, -1e-4),
+    ),
+    "keysight-sec": ("sec,1,2\n" + rows("{t:+E},{a},{b}"), ("1", None, "2", -1e-4)),
+    "tektronix-mso2000": (
+        "Model,MSO2024\n\nPoint Format,Y,\nHorizontal Units,S,\nSample Interval,2e-06,\n"
+        "Record Length,120,\nVertical Units,V,\nLabel,,\nTIME,CH1,CH1 Peak Detect\n"
+        + rows("{t:.5e},{a},{b}"),
+        ("CH1", "V", None, -1e-4),
+    ),
     "keysight-infiniium-values": (
         "Points:,120\nXInc:,2.0E-6\nXOrg:,-1.0E-4\nX Units:,second\nY Units:,Volt\nData:,\n"
         + rows("{a:.5E}"),
@@ -125,6 +145,16 @@ LAYOUTS = {
         "Record Length,Analog:120\nSample Rate,500000.0\nVertical Scale,CH1: 0.05\n"
         "Horizontal Scale, 0.000010000\nSecond,Volt\n" + rows("{t:.11f},{a:.5f}"),
         ("Volt", "V", None, -1e-4),
+    ),
+    "siglent-x-e-long": (
+        "Record Length,Analog:120\nSample Interval,CH1:0.0000020000000\nVertical Units,CH1:V,,,\n"
+        "Horizontal Units,us,,,\nHorizontal Scale,20.0000000000,,,\nSource,CH1\nSecond,Volt\n"
+        + rows("{t: .11f},{a:.5f}"),
+        ("CH1", "V", None, -1e-4),
+    ),
+    "siglent-units-in-one-cell": (
+        "Vertical Units,CH1:V CH2:A\nSource,CH1,CH2\nSecond,Value,Value\n" + rows("{t:E},{a},{b}"),
+        ("CH1", "V", "CH2", -1e-4),
     ),
     "siglent-x-plus": (
         "Record Length,Analog:120\nSample Interval,Analog:2.000000E-06\n"
@@ -149,12 +179,12 @@ LAYOUTS = {
         "LECROYWR104Xi,12345,Waveform\nSegments,1,SegmentSize,120\n"
         "Segment,TrigTime,TimeSinceSegment1\n"
         "#1,05-Jan-2026 10:00:00,0   \nTime,Ampl\n" + rows("{t:.7e},{a}"),
-        ("Ampl", None, None, -1e-4),
+        ("Ampl", "V", None, -1e-4),
     ),
     "lecroy-spaces": (
         "LECROYMAUI 0 Waveform\nSegments 1 SegmentSize 120\nSegment TrigTime TimeSinceSegment1\n"
         "#1 05-Jan-2026 10:00:00 0\nTime Ampl\n" + rows("{t:.7e} {a}"),
-        ("Ampl", None, None, -1e-4),
+        ("Ampl", "V", None, -1e-4),
     ),
     "rohde-rtb": ("in s,C1 in V,C2 in V\n" + rows("{t:.7E},{a:E},{b:E}"), ("C1", "V", "C2", -1e-4)),
     "rohde-hmo": ("[s],CH1[V]\n" + rows("{t:.5E},{a:E}"), ("CH1", "V", None, -1e-4)),
@@ -162,6 +192,10 @@ LAYOUTS = {
     "picoscope": (
         "Time,Channel A,Channel B\n(ms),(mV),(V)\n\n" + rows("{ms:.8f},{a:.8f},{b:.8f}"),
         ("Channel A", "mV", "Channel B", -1e-4),
+    ),
+    "picoscope-mathematics": (
+        "Czas,Kanał A,average(A)\n(ms),(V),(mV)\n\n" + rows("{ms:.8f},{a:.8f},{b:.8f}"),
+        ("Kanał A", "V", "average(A)", -1e-4),
     ),
     "picoscope-german": (
         "Zeit;Kanal A\n(ms);(V)\n\n" + rows("{ms:.8f};{a:.8f}").replace(".", ","),
@@ -229,6 +263,7 @@ LAYOUTS = {
         ("Voltage", "V", "Current", 0),
     ),
     "pandas": (",time_s,a_mV,b\n" + rows("{i},{t},{a},{b}"), ("a", "mV", "b", -1e-4)),
+    "tidied": ("time_m_s,voltage_m_v\n" + rows("{ms:.3f},{a}"), ("voltage", "mV", None, -1e-4)),
     "time-last": ("value,time_ms\n" + rows("{a},{ms:.3f}"), ("value", None, None, -1e-4)),
     "numpy": ("# t/s  U/V\n" + rows("{t:.18e} {a:.18e}"), ("U", "V", None, -1e-4)),
     "rate-in-comment": ("# sample_rate_hz = 5e5\nvalue\n" + rows("{a}"), ("value", None, None, 0)),
@@ -244,6 +279,7 @@ def test_layout_gives_samples_rate_and_unit(saved, layout, line_end):
     assert record.samples.tolist() == FIRST.tolist()
     assert (record.sample_rate_hz, record.name, record.unit) == (5e5, name, unit)
     assert record.start_s == pytest.approx(start_s, abs=1e-12)
+    assert not any("header says" in note for note in record.notes)
     if second:
         other = read_record(path, second)
         assert (other.samples.tolist(), other.sample_rate_hz) == (SECOND.tolist(), 5e5)
@@ -253,7 +289,7 @@ def test_layout_gives_samples_rate_and_unit(saved, layout, line_end):
 def test_lost_row_is_refused_where_the_layout_can_show_it(saved, layout):
     lines = LAYOUTS[layout][0].splitlines(keepends=True)
     del lines[-40]
-    if layout.startswith(("rigol-mso", "rigol-dho-memory", "labview-no", "rate-in")):
+    if layout.startswith(("rigol-mso", "rigol-no", "rigol-dho-memory", "labview-no", "rate-in")):
         assert len(read_record(saved("".join(lines))).samples) == COUNT - 1
     else:
         with pytest.raises(InputError, match=f"line {len(lines) - 38}: .*missing|announces 120"):
@@ -267,6 +303,8 @@ def test_lost_row_is_refused_where_the_layout_can_show_it(saved, layout):
         ("tektronix-mdo", "V"),
         ("tektronix-mso-blocks", "V"),
         ("siglent-x-plus", "A"),
+        ("siglent-units-in-one-cell", "A"),
+        ("picoscope-mathematics", "mV"),
         ("gw-instek-detail", "A"),
         ("yokogawa", "V"),
         ("labview", "A"),
@@ -292,6 +330,8 @@ def test_each_trace_has_its_own_unit(saved, layout, unit):
         ("Horizontal Units,Hz\nTIME,MATH\n" + rows("{since},{a}"), "in 'Hz'"),
         ("Frequency (Hz),Channel A (dBV)\n" + rows("{j},{a}"), "holds frequencies"),
         ("in s,C1 in V\n" + rows("{t:.8E},{a}\n{t:.8E},{b}"), "peak-detect"),
+        ("Point Format,ENV\nTIME,CH1\n" + rows("{t:.8E},{a}"), "peak-detect"),
+        ("TIME,CH1 Peak Detect\n" + rows("{t:.8E},{a}"), "peak-detect"),
         ("#CHANNEL:CH1\n#CLOCK=1.00mS\n#SIZE=120\n#UNITS:V\n\n" + rows("{a}"), "--sample-rate"),
         ("Time,Channel A\n(ms),(V)\n\n0.0,1.5\n0.1,∞\n0.2,1.5\n", "line 5: '∞'"),
         ("x-axis,1\nsecond,Volt\n0.0,1.5\n0.1,+9.9E+37\n0.2,1.5\n", "line 4: .*overload"),

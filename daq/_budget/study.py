@@ -73,6 +73,11 @@ def study_of(config: BudgetConfig) -> Study:
         raise EstimationError(next(iter(failed.values())))
 
     warnings = [f"inputs.{name}: the formula does not use it" for name in engine.unused]
+    warnings += [
+        f"inputs.{name}: the observations are all equal, so u is 0; add an input for the resolution"
+        for name, stated in config.inputs.items()
+        if stated.observations and not engine.inputs[name].u
+    ]
     warnings += [f"{method} gave no result: {reason}" for method, reason in failed.items()]
     for method, evaluation in found.items():
         warnings += [f"{method}: {_WARNINGS[flag]}" for flag in evaluation.flags]
@@ -81,17 +86,19 @@ def study_of(config: BudgetConfig) -> Study:
         with suppress(EstimationError):
             rivals[method] = engine.evaluate(method, options, {})
     linear = rivals.get("gum")
-    if linear and "gum" in found and (rival := _contradiction(linear.quantity, rivals, engine)):
-        found["gum"] = replace(linear, flags=(*linear.flags, "biased"))
-        warnings.append(_bias(linear.quantity, rival))
+    for method in ("gum", "increments"):
+        if method in found and (rival := _contradiction(found[method], rivals, engine)):
+            found[method] = replace(found[method], flags=(*found[method].flags, "biased"))
+            warnings.append(_bias(found[method], rival))
     influences = engine.influences(config.coverage) if "interval" in found else []
     return Study(config, engine, found, failed, linear, influences, warnings)
 
 
 def _contradiction(
-    linear: Quantity, rivals: Mapping[str, Evaluation], engine: Engine
+    judged: Evaluation, rivals: Mapping[str, Evaluation], engine: Engine
 ) -> Evaluation | None:
-    """A nonlinear method whose value or u is too far from the linear one."""
+    """A nonlinear method whose value or u is too far from that of a method with a linear u."""
+    linear = judged.quantity
     for rival in (rivals[name] for name in ("gum2", "montecarlo") if name in rivals):
         if "heavy_tails" in rival.flags:
             continue
@@ -107,11 +114,11 @@ def _contradiction(
     return None
 
 
-def _bias(linear: Quantity, rival: Evaluation) -> str:
-    value, u = rounded(linear.value, linear.u)
+def _bias(judged: Evaluation, rival: Evaluation) -> str:
+    value, u = rounded(judged.quantity.value, judged.quantity.u)
     other, other_u = rounded(rival.quantity.value, rival.quantity.u)
     return (
-        f"linearisation is biased: gum gives {value} with u = {u}, but {rival.method} "
+        f"linearisation is biased: {judged.method} gives {value} with u = {u}, but {rival.method} "
         f"gives {other} with u = {other_u}; use montecarlo"
     )
 

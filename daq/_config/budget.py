@@ -1,6 +1,7 @@
 """A measurement model as a file states it: a `daq budget` file, or one `[derived.*]` table."""
 
 import math
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
@@ -52,6 +53,8 @@ class InputConfig(Section):
         """A bare number or text is an exact value, and a value's own unit serves as `unit`."""
         if isinstance(data, str | int | float):
             data = {"value": data}
+        if isinstance(data, dict) and "U" in data:
+            raise ValueError("write an expanded uncertainty U as expanded, with its k")
         if isinstance(data, dict) and "unit" not in data:
             first = data.get("value", data.get("interval", data.get("observations")))
             first = first[0] if isinstance(first, list) and first else first
@@ -135,3 +138,18 @@ class BudgetConfig(Section):
     third_derivatives: bool = True
 
     _method = field_validator("method")(known_method)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_under_inputs(cls, data: Any) -> Any:
+        """TOML puts a key that is written at the end of a file into the table above it."""
+        inputs = data.get("inputs") if isinstance(data, dict) else None
+        for key in cls.model_fields if isinstance(inputs, dict) else ():
+            given, formulas = (
+                (inputs or {}).get(key),
+                (data.get("formula"), data.get("intermediates")),
+            )
+            is_setting = given is not None and not isinstance(given, dict)
+            if is_setting and not re.search(rf"\b{key}\b", str(formulas)):
+                raise ValueError(f"{key} stands under [inputs]; move it above that heading")
+        return data

@@ -139,7 +139,10 @@ def _attribute(problem: Problem, draws: Floats, u: float) -> tuple[list[float], 
                 change = values - _values(problem, held)
             except EstimationError:
                 change = values - values.mean()  # f is undefined there, as sin(x)/x is at 0
-            if (along := change @ move) ** 2 > 1e-20 * spread * (change @ change):
+            along = change @ move
+            # A slope within three standard errors of 0 is the scatter of the trials.
+            scatter = ((change - along / spread * move) * move).reshape(2, -1).sum(axis=0)
+            if along**2 > max(1e-20 * spread * (change @ change), 9 * (scatter @ scatter)):
                 slopes[j] = along / spread
             weights[j] = np.var(change - slopes[j] * move)
     unexplained = float(np.var(values - slopes @ moves) / (np.var(values) or 1.0))

@@ -14,6 +14,7 @@ from daq._budget.study import study_of
 from daq._budget.text import as_text
 from daq._config.base import validate
 from daq._config.characteristic import CharacteristicConfig, resolve_characteristic
+from daq._errors import InputError
 from estimators._indirect.options import METHODS
 from tests.support.cli import daq
 from tests.support.indirect import config
@@ -63,7 +64,7 @@ def test_json_and_options(tmp_path):
 
 def test_all_methods_warn_of_bias_and_draw(tmp_path):
     picture = tmp_path / "loss.png"
-    arguments = "--method", "all", "--trials", 20_000, "--plot", picture
+    arguments = "--method", "all", "--trials", "2e4", "--plot", picture
     done = daq("budget", EXAMPLES / "comparison-loss.toml", *arguments)
     assert all(re.search(rf"^{method} ", done.stdout, re.MULTILINE) for method in METHODS)
     assert "linearisation is biased" in done.stderr
@@ -83,6 +84,44 @@ def test_a_bad_formula_is_one_message_with_the_place(tmp_path):
 def test_bias_is_reported_only_where_it_matters(method, u, biased):
     study = studied(f"formula = 'x^3'\ninputs.x = {{ value = 10, u = {u}, dof = 5 }}", method)
     assert ("biased" in study.found["gum"].flags) is biased
+
+
+WEIGHING = """
+formula = "(mR + dmR) * (1 + (rho_a - 1.2) * (1/rho_W - 1/rho_R)) - 100000"
+[inputs]
+mR = { value = 100000, u = 0.05 }
+dmR = { value = 1.234, u = 0.02 }
+rho_a = { interval = [1.1, 1.3] }
+rho_W = { interval = [7000, 9000] }
+rho_R = { interval = [7950, 8050] }
+"""
+
+
+def test_the_mass_calibration_of_jcgm_101():
+    """Its 9.3: products of deviations from 0 raise u from 0.0539 to 0.0754 mg."""
+    found = studied(WEIGHING, "all").found
+    assert (found["gum"].quantity.u, found["gum2"].quantity.u) == approx((0.0539, 0.075), abs=5e-5)
+    assert found["montecarlo"].quantity.u == approx(0.0754, rel=0.02)
+    assert found["montecarlo"].sensitivities["rho_W"] == 0
+    assert "biased" in studied(WEIGHING, "increments").found["increments"].flags
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("inputs.x = { value = 1, U = 0.2, k = 2 }", "U as expanded"),
+        ("[inputs]\nx = 1\ncoverage = 0.99", "coverage stands under"),
+        ("[inputs]\nx = 1\npaired = [['x', 'y']]", "paired stands under"),
+    ],
+)
+def test_slips_that_would_change_the_uncertainty_are_named(text, message):
+    with pytest.raises(InputError, match=message):
+        config(f"formula = 'x'\n{text}")
+
+
+def test_equal_observations_are_warned_of():
+    study = studied("formula = 'x'\ninputs.x.observations = [1.2, 1.2, 1.2]", "gum")
+    assert "all equal" in study.warnings[0]
 
 
 def test_one_failing_method_does_not_hide_the_others(tmp_path):

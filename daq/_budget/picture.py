@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from daq._budget.model import options_of
 from daq._budget.study import Study
-from daq._errors import InputError
+from daq._cli.output import save_picture
+from daq._display.typeset import labelled, percent
 from daq._rounding import rounded
 from estimators._errors import EstimationError
 from estimators._indirect.problem import Evaluation
@@ -20,8 +21,6 @@ _BLUE, _ORANGE, _GREY = "#0072b2", "#d55e00", "#555555"
 
 
 def draw(study: Study, path: Path) -> None:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot {path}: end the name in .png, .svg or .pdf")
     figure = Figure(figsize=(11, 4.5), layout="constrained")
     bars, density = figure.subplots(1, 2, width_ratios=(2, 3))
     _contributions(bars, study.leading)
@@ -40,14 +39,7 @@ def draw(study: Study, path: Path) -> None:
         axes.locator_params(axis="x", nbins=6)
     title = study.config.description or study.config.formula
     figure.suptitle(" ".join(title.split())[:110], parse_math=False)
-    try:
-        figure.savefig(path, dpi=130)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-
-
-def _labelled(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
+    save_picture(figure, path)
 
 
 def _contributions(axes: Axes, found: Evaluation) -> None:
@@ -58,7 +50,7 @@ def _contributions(axes: Axes, found: Evaluation) -> None:
     axes.set_yticks(range(len(names)), names)
     axes.invert_yaxis()
     axes.set_xlim(0, 1.2 * max(sizes) or 1)
-    axes.set_xlabel(_labelled("standard uncertainty", found.unit))
+    axes.set_xlabel(labelled("standard uncertainty", found.unit))
     axes.set_title(f"Contributions by {found.method}")
 
 
@@ -73,7 +65,7 @@ def _density(axes: Axes, study: Study, simulated: Evaluation) -> None:
     counts, edges = np.histogram(samples, min(120, math.isqrt(samples.size)), range=span)
     heights = counts / samples.size / np.diff(edges)
     axes.stairs(heights, edges, fill=True, color=_BLUE, alpha=0.45, label="Monte Carlo")
-    share = f"{100 * simulated.quantity.coverage:.10g} %"
+    share = percent(simulated.quantity.coverage)
     along = axes.get_xaxis_transform()
     axes.vlines([lo, hi], 0, 0.8, _BLUE, transform=along, label=f"its {share} interval")
     if (linear := study.linear) and linear.quantity.u:
@@ -92,7 +84,7 @@ def _density(axes: Axes, study: Study, simulated: Evaluation) -> None:
     if bounded := study.found.get("interval"):
         axes.vlines(bounded.interval, 0, 0.8, _GREY, "dotted", transform=along, label="bounds")
     axes.set_ylim(0, 1.25 * axes.get_ylim()[1])
-    axes.set_xlabel(_labelled(study.symbol, simulated.unit))
+    axes.set_xlabel(labelled(study.symbol, simulated.unit))
     axes.set_ylabel("probability density")
     axes.set_title(f"{samples.size:,} trials")
     axes.legend(loc="upper center", ncols=3, frameon=False)

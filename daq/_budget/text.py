@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 from daq._budget.study import Study, best_improvement
 from daq._cli.columns import aligned
+from daq._display.typeset import percent
 from daq._rounding import rounded
 from estimators._indirect.bounds import relative_error
 from estimators._indirect.interval import Interval
@@ -90,7 +91,7 @@ def _result(study: Study, found: Evaluation) -> list[str]:
     quantity, unit = found.quantity, _after(found.unit)
     value, u = rounded(quantity.value, quantity.u)
     coarse, expanded_u = rounded(quantity.value, quantity.expanded_u)
-    coverage = f"{100 * quantity.coverage:.10g} %"
+    coverage = percent(quantity.coverage)
     rows = [["method", found.method + "".join(f", {flag}" for flag in found.flags)]]
     rows += [["value", value + unit], ["u", u + unit]]
     if found.samples is None or found.shortest_interval is None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from daq._cli.columns import aligned
+from daq._display.typeset import hertz
 from daq._rounding import rounded
 from estimators._response.fit import Fit
 from estimators._response.forms import UNITS
@@ -30,7 +31,7 @@ def warnings(fit: Fit) -> list[str]:
 def as_text(fit: Fit, gain_unit: str) -> str:
     """A short table for a terminal."""
     low, high = fit.band_hz
-    lines = [f"{fit.kind} model, fitted from {low:g} to {high:g} Hz", ""]
+    lines = [f"{fit.kind} model, fitted from {hertz(low, 6)} to {hertz(high, 6)}", ""]
     rows = [(n, *rounded(*pair), _unit(n, gain_unit)) for n, pair in fit.parameters.items()]
     lines += aligned([("parameter", "value", "u", "unit"), *rows], "<>><")
     if fit.reference_hz:
@@ -40,7 +41,7 @@ def as_text(fit: Fit, gain_unit: str) -> str:
         "",
         *(f"r({a}, {b}) = {r:.3f}" for a, b, r in fit.correlations if abs(r) >= 0.1),
         f"χ² = {fit.chi_squared:.4g} for {fit.dof} degrees of freedom (p = {fit.p_value:.2g})",
-        f"largest residual: {100 * amplitude:.2g} %"
+        f"largest residual: {float(f'{100 * amplitude:.2g}'):g} %"
         + ("" if phase is None else f", {phase:.2g} rad"),
     ]
     return "\n".join(lines)

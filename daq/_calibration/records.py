@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from daq._cli.options import keys_as_options
 from daq._config.base import validate
 from daq._config.response import ResponseConfig, build_response, resolve_response
 from daq._config.response_links import Parameter
@@ -86,7 +87,8 @@ def _check_aligned(paths: tuple[Path, Path], reference: Record, sensor: Record) 
 
 def tabled_reference(path: Path, options: dict[str, str], output_unit: str | None) -> Reference:
     """A reference with a response file of its own."""
-    config = validate(ResponseConfig, {"file": path, **options}, "options")
+    with keys_as_options() as origin:
+        config = validate(ResponseConfig, {"file": path, **options}, origin)
     document = resolve_response(config, output_unit=output_unit)
     return Reference(build_response(document), document["input_unit"], document["notes"])
 

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from daq._cli.help import PlainCommand
 from daq._errors import DaqError, InputError
 
 _COMMANDS = (
@@ -44,7 +45,9 @@ def _build() -> typer.Typer:
     )
     app.callback()(_options)
     for name in _COMMANDS:
-        app.command(name)(importlib.import_module(f"daq._cli.commands.{name}").command)
+        command = importlib.import_module(f"daq._cli.commands.{name}").command
+        first_sentence = (command.__doc__ or "").partition(". ")[0].rstrip(".") + "."
+        app.command(name, cls=PlainCommand, short_help=first_sentence)(command)
     return app
 
 

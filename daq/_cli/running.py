@@ -5,13 +5,6 @@ import os
 import signal
 import sys
 import time
-from typing import Annotated
-
-import typer
-
-Duration = Annotated[
-    float | None, typer.Option(metavar="S", min=0, help="Stop after this many seconds.")
-]
 
 
 def prepare(level: int = logging.INFO) -> None:

@@ -1,8 +1,10 @@
 """Sets up the simulated instruments, the broker and the config, and runs the daemon on them."""
 
 import asyncio
+import shlex
 import shutil
 import socket
+import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,7 +38,14 @@ async def run_demo(duration_s: float | None, console: Console) -> None:
 
             board = Board(station, truth, console)
             await serve(station, duration_s, Observer(board.watch, truth))
-    console.print(f"The results stay in {folder}; try: daq history {station.path} --since 1h")
+    console.print(f"The results stay in {folder}. Try:\n  {_program()} history {station.path}")
+
+
+def _program() -> str:
+    """How to run `daq` from the user's shell, where `make demo` does not put it on the path."""
+    if sys.argv[0].endswith("__main__.py"):
+        return shlex.join([sys.executable, "-m", "daq"])
+    return "daq" if shutil.which("daq") == sys.argv[0] else shlex.quote(sys.argv[0])
 
 
 def _station(folder: Path, scope: Simulator, mqtt_port: int) -> Station:

@@ -1,1 +1,1 @@
-"""What a picture of a stored result needs, whoever draws it."""
+"""What showing a result needs, whoever draws or prints it."""

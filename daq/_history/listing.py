@@ -8,6 +8,7 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Literal, TypeVar
 
+from daq._cli.output import note
 from daq._errors import InputError
 from daq._history.average import Average, Averager
 from daq._history.readings import READING, public_form, reading_rows
@@ -79,11 +80,6 @@ def list_averages(
         hint = "" if "not_estimated" in flags else "; --include-flagged counts them in"
         note(f"{channel}: left out {counted(count, 'result')} flagged {', '.join(flags)}{hint}")
     note_revisions(selection)
-
-
-def note(message: str) -> None:
-    sys.stdout.flush()
-    print(message, file=sys.stderr)
 
 
 def note_revisions(selection: Selection) -> None:

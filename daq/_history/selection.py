@@ -122,6 +122,8 @@ class Selection:
 @contextmanager
 def select(request: Request) -> Iterator[Selection]:
     """Open the config's local store, or its central database."""
+    if request.config.suffix in (".db", ".sqlite"):
+        raise InputError(f"{request.config}: give the station's config, whose store.path names it")
     station, store = load_store(request.config)
     source = store.central_url() if request.central else store.path
     if source is None:
@@ -145,7 +147,7 @@ def _checked(given: Sequence[str] | None, known: Sequence[str], option: str) -> 
     names = tuple(dict.fromkeys(name.strip() for text in given or () for name in text.split(",")))
     for name in names:
         if name not in known:
-            raise InputError(f"{option}: the store has no {name[:70]!r}; {suggest(name, known)}")
+            raise InputError(f"{option}: there is no {name[:70]!r}; {suggest(name, known)}")
     return names
 
 

@@ -6,9 +6,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from daq._channel.measured import MeasuredChannel
+from daq._cli.output import save_picture
 from daq._display.curves import curves_of
 from daq._display.decimation import decimate, decimate_band
-from daq._errors import InputError
+from daq._display.typeset import labelled, percent
 from daq._records import Result
 from estimators._arrays import Floats
 from estimators._dynamic import Reconstruction
@@ -21,28 +22,24 @@ def draw(
 ) -> None:
     curves = curves_of(result, channel)
     assert curves is not None
-    unit = f" in {curves.unit}" if curves.unit else ""
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     above, below = figure.subplots(2, sharex=True, height_ratios=(2, 1))
 
     ends = (found.estimate - found.expanded_u, found.estimate + found.expanded_u)
-    band = f"{100 * channel.settings.coverage:g} % band"
+    band = f"{percent(channel.settings.coverage)} band"
     above.fill_between(*decimate_band(time_s, *ends, _POINTS), alpha=0.3, linewidth=0, label=band)
     above.plot(*decimate(time_s, curves.naive, _POINTS), "0.55", lw=0.8, label="naive reading")
     above.plot(*decimate(time_s, found.estimate, _POINTS), "C0", lw=1.2, label="reconstruction")
-    above.set_ylabel(f"input{unit}", parse_math=False)
+    above.set_ylabel(labelled("input", curves.unit), parse_math=False)
 
     below.plot(*decimate(time_s, found.u, _POINTS), "k", lw=1.2, label="combined")
     for source, u in found.budget.items():
         if u.any():
             below.plot(*decimate(time_s, u, _POINTS), lw=0.8, label=source)
-    below.set_ylabel(f"u{unit}", parse_math=False)
+    below.set_ylabel(labelled("u", curves.unit), parse_math=False)
     below.xaxis.set_major_formatter(EngFormatter("s"))
 
     for axes in (above, below):
         axes.grid(alpha=0.25)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    try:
-        figure.savefig(path, dpi=130)
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+    save_picture(figure, path)

@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from daq._channel.measured import MeasuredChannel
-from daq._config.base import ConfigError, Problems, suggest, validate
+from daq._cli.options import keys_as_options
+from daq._config.base import Problems, suggest, validate
 from daq._config.channel import ChannelConfig, EstimatorConfig, resolve_channel
 from daq._errors import InputError
 from daq._files.toml import read_toml
+from estimators._errors import EstimationError
+from estimators._units import convert, parse_unit, scale_of
 
 # The station and channel that a result names when it comes from no config.
 NO_STATION, NO_CHANNEL = "local", "record"
@@ -17,13 +20,13 @@ NO_STATION, NO_CHANNEL = "local", "record"
 def from_options(options: Mapping[str, Any], record_unit: str | None) -> MeasuredChannel:
     if not {"response", "sensitivity"} & options.keys():
         raise InputError("give --response TABLE, --sensitivity NUMBER, or --config and --channel")
-    problems = Problems("options")
-    try:
-        config = validate(EstimatorConfig, {"unit": "", **options}, "options")
+    with keys_as_options() as origin:
+        problems = Problems(origin)
+        config = validate(EstimatorConfig, {"unit": "", **options}, origin)
         settings = resolve_channel(NO_CHANNEL, config, record_unit, problems, "")
         problems.raise_if_any()
-    except ConfigError as error:
-        raise InputError("\n".join(map(_as_option, error.problems))) from None
+    if record_unit is None:
+        _refuse_guessed_volts(settings.instrument_unit)
     return MeasuredChannel(settings)
 
 
@@ -50,6 +53,8 @@ def from_config(
     problems = Problems(path)
     settings = resolve_channel(name, config, unit, problems, place, instrument.wiring(config.input))
     problems.raise_if_any()
+    if unit is None:
+        _refuse_guessed_volts(settings.instrument_unit)
     return str(data.get("station", NO_STATION)), MeasuredChannel(settings)
 
 
@@ -58,8 +63,23 @@ def _table(data: Mapping[str, Any], key: str) -> dict[str, Any]:
     return found if isinstance(found, dict) else {}
 
 
-def _as_option(problem: str) -> str:
-    key, _, message = problem.partition(": ")
-    if key in ("response", "the file"):
-        return message
-    return f"--{key.removeprefix('response.').partition('.')[0].replace('_', '-')}: {message}"
+def stated_unit(in_file: str | None, option: str | None) -> str | None:
+    """The record's unit, from its file or from --record-unit, which must not disagree."""
+    if not option:
+        return in_file
+    try:
+        parse_unit(option)
+        if in_file and convert(1.0, option, in_file) != 1:
+            raise InputError(f"--record-unit: {option} was given, but the file says {in_file}")
+    except EstimationError as error:
+        raise InputError(f"--record-unit: {error}") from None
+    return in_file or option
+
+
+def _refuse_guessed_volts(expected: str | None) -> None:
+    """For a record without a unit. Certificates state mV and most recorders V: 1000 times apart."""
+    if expected and expected != "V" and scale_of(expected).dimension == scale_of("V").dimension:
+        raise InputError(
+            f"the record does not say whether its samples are in V or in {expected}, as the "
+            f"response is; give --record-unit V or --record-unit {expected}"
+        )

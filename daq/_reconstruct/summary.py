@@ -1,6 +1,7 @@
 """A result as a short table for people."""
 
 from daq._cli.columns import aligned
+from daq._display.typeset import hertz, percent
 from daq._records import Result
 from daq._rounding import rounded
 
@@ -8,16 +9,16 @@ from daq._rounding import rounded
 def describe(result: Result) -> list[str]:
     """What was estimated and how, each quantity with its interval, and the budgets."""
     extras, quantities = result.extras, result.quantities
-    heading = f"{result.samples:,} samples at {result.sample_rate_hz:.8g} Hz"
+    heading = f"{result.samples:,} samples at {hertz(result.sample_rate_hz or 0, 8)}"
     flags = [f"flags: {', '.join(result.flags)}"] if result.flags else []
     if "error" in extras:
         return [heading, *flags, f"not estimated: {extras['error']}"]
-    cutoff = "none" if extras["cutoff_hz"] is None else f"{extras['cutoff_hz']:.3g} Hz"
+    cutoff = "none" if extras["cutoff_hz"] is None else hertz(extras["cutoff_hz"], 3)
     lines = [f"{heading}; noise {extras['noise']:.3g}, cutoff {cutoff}", *flags]
     if not quantities:
         return lines
     coverage = next(iter(quantities.values()))["coverage"]
-    values = [["quantity", "value", f"U ({100 * coverage:g} %)", "unit", "k", "dof"]]
+    values = [["quantity", "value", f"U ({percent(coverage)})", "unit", "k", "dof"]]
     for name, found in quantities.items():
         dof = "inf" if found["dof"] is None else f"{found['dof']:g}"
         interval = rounded(found["value"], found["expanded_u"])

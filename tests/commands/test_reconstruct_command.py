@@ -85,6 +85,20 @@ def test_a_stations_channel_gives_json_samples_and_a_picture(shock, tmp_path):
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_certificate_in_millivolts_does_not_decide_the_records_unit(shock):
+    record, truth = shock
+    rows = table(DEMO / "accelerometer.csv")
+    scaled = np.c_[[rows[name] * (1e3 if "amplitude" in name else 1) for name in rows.dtype.names]]
+    certificate = record.with_name("certificate.csv")
+    np.savetxt(certificate, scaled.T, delimiter=",", header=",".join(rows.dtype.names), comments="")
+    arguments = ["reconstruct", record, "--response", certificate, "--amplitude-unit", "mV/(m/s^2)"]
+    assert "give --record-unit V or --record-unit mV" in daq(*arguments, status=2).stderr
+    peak = json.loads(daq(*arguments, "--record-unit", "V", "--json").stdout)["quantities"]["max"]
+    assert abs(peak["value"] - truth.max()) < peak["expanded_u"]
+    record.write_text(record.read_text().replace("value", "value (V)"))
+    assert "the file says V" in daq(*arguments, "--record-unit", "mV", status=2).stderr
+
+
 def test_validation_says_whether_the_budget_holds(shock):
     arguments = [shock[0], "--response", DEMO / "accelerometer.csv", "--validate", "--trials", 300]
     assert "the linear budget holds" in daq("reconstruct", *arguments).stdout
@@ -99,6 +113,9 @@ def test_validation_says_whether_the_budget_holds(shock):
         (["--sensitivity", 1, "--boundary", "mirror"], "--boundary: should be 'auto', 'periodic'"),
         (["--config", DEMO / "station.toml", "--channel", "shok"], "did you mean 'shock'?"),
         (["--sensitivity", 1, "--out", "shock.csv"], "would be overwritten"),
+        (["--sensitivity", 1, "--out", "."], "is a folder"),
+        (["--sensitivity", 1, "--plot", "a.foo"], "--plot: a.foo should end in .png"),
+        (["--sensitivity", 1, "--record-unit", "vlt"], "--record-unit: 'vlt' is not a known"),
     ],
 )
 def test_bad_options_get_one_message(shock, options, message):

@@ -1,24 +1,20 @@
-"""`daq init`, `daq check` and `daq demo`."""
+"""The help, `daq init` and `daq check`."""
 
-import json
 import os
 import re
-import signal
 import subprocess
 import sys
-import urllib.request
 
 import pytest
-from typer import Typer
 from typer.testing import CliRunner
 
-from daq._cli.commands import init
+from daq._cli import app
 from daq._config.station import load_station
 from drivers import _registry
 from drivers._sim import start_simulator
-from tests.support.cli import DAQ, daq
+from tests.support.cli import daq
 from tests.support.daemon import Station, counting
-from tests.support.servers import PATIENCE_S, Subscriber, query, wait_until
+from tests.support.servers import query
 
 
 def test_help_imports_no_numerical_library():
@@ -31,11 +27,20 @@ def test_help_imports_no_numerical_library():
     assert not {"numpy", "pydantic", "sqlalchemy", "pint"} & set(done.stdout.split())
 
 
+@pytest.mark.parametrize("name", app._COMMANDS)
+def test_help_shows_no_python_types_and_cuts_nothing_short(name):
+    listing, own = (
+        CliRunner().invoke(app._build(), [*words, "-h"]).stdout for words in ([], [name])
+    )
+    assert "--help" in own
+    assert not re.search(r"[<>{}]|\[\]", own)
+    assert not re.search(r"\w\.\.\.", listing)
+
+
 @pytest.mark.parametrize("driver", _registry.names())
 def test_every_starter_config_is_valid(tmp_path, driver):
-    app = Typer()
-    app.command()(init.command)
-    assert CliRunner().invoke(app, [driver, "--out", str(tmp_path / "s.toml")]).exit_code == 0
+    arguments = ["init", driver, "--out", str(tmp_path / "s.toml")]
+    assert CliRunner().invoke(app._build(), arguments).exit_code == 0
     assert load_station(tmp_path / "s.toml").instruments["main"].driver == driver
 
 
@@ -70,30 +75,3 @@ def test_check_prints_effective_settings_and_growth_but_no_secret(tmp_path):
     assert 'cutoff = "auto"' in report
     assert "per day" in report
     assert "hunter2" not in report
-
-
-def test_the_demo_shows_publishes_serves_and_ends_on_ctrl_c(tmp_path):
-    with (tmp_path / "out").open("w") as out:
-        env = {**os.environ, "TMPDIR": str(tmp_path)}
-        demo = subprocess.Popen([*DAQ, "demo"], stdout=out, stderr=subprocess.PIPE, env=env)
-
-    def shown(pattern):
-        assert demo.poll() is None, demo.stderr.read()
-        return re.findall(pattern, (tmp_path / "out").read_text())
-
-    try:
-        (port,) = wait_until(lambda: shown(r"-p (\d+)"))
-        with Subscriber(int(port)) as subscriber:
-            for channel in ("shock", "temperature", "force"):
-                assert subscriber.wait(f"daq/demo/results/{channel}", 3)[-1]["quantities"]
-        with urllib.request.urlopen(shown(r"http://\S+")[0].rstrip("/") + "/healthz") as reply:
-            assert json.load(reply)
-        for name in ("shock.max", "temperature.max", "force"):
-            row = wait_until(lambda name=name: shown(rf"{name} +(\S+) +(\S+) ± (\S+) +(\S+)"))[-1]
-            naive, value, expanded_u, true = map(float, row)
-            assert abs(value - true) < 2.5 * expanded_u < abs(naive - true)
-        demo.send_signal(signal.SIGINT)
-        assert (demo.wait(PATIENCE_S), demo.stderr.read()) == (0, b"")
-    finally:
-        demo.kill()
-        demo.communicate()

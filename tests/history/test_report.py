@@ -6,10 +6,10 @@ import shutil
 import pytest
 from playwright.async_api import async_playwright
 
+from daq._display.typeset import hertz, typeset
 from daq._errors import InputError
 from daq._history.report.run import report
 from daq._history.report.trend import PLACES, Trend
-from daq._history.report.typeset import hertz, typeset
 from daq._history.reprocess.run import reprocess
 from daq._history.selection import Request, select
 from daq._records import Event

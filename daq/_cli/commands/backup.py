@@ -1,13 +1,16 @@
-"""`daq backup`"""
+"""`daq backup`."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from daq._cli.options import Config
+from daq._cli.output import note
+
 
 def command(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The station's config.")],
+    config: Config,
     target: Annotated[Path, typer.Argument(metavar="FILE", help="The copy, a new file.")],
 ) -> None:
     """Copy the local store, also while the daemon runs."""
@@ -18,4 +21,4 @@ def command(
     source = load_store(config)[1].path
     with progress_bar("Copying", 1.0) as advance:
         back_up(source, target, advance)
-    typer.echo(f"Copied {source} to {target} ({target.stat().st_size / 1e6:.1f} MB).", err=True)
+    note(f"Copied {source} to {target} ({target.stat().st_size / 1e6:.1f} MB).")

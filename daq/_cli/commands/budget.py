@@ -1,30 +1,31 @@
 """`daq budget`: the uncertainty budget of an indirect measurement."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument
+
+from daq._cli.options import AsJson, Coverage, keys_as_options, valued
+from daq._cli.output import PICTURES, check_target, note
 
 
 def command(
-    model: Annotated[Path, typer.Argument(help="A TOML file with a formula and its inputs.")],
+    model: Annotated[
+        Path, Argument(metavar="MODEL", help="A TOML file with a formula and its inputs.")
+    ],
     method: Annotated[
         str | None,
-        typer.Option(help="gum, gum2, increments, montecarlo, interval or all.  [default: gum]"),
+        valued("NAME", "gum, gum2, increments, montecarlo, interval or all.  [default: gum]"),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
     plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE.png", help="Draw contributions and the Monte Carlo density."),
+        Path | None, valued("FILE.png", "Draw contributions and the Monte Carlo density.")
     ] = None,
-    coverage: Annotated[
-        str | None, typer.Option(metavar="P", help="Coverage probability.  [default: 0.95]")
-    ] = None,
+    coverage: Coverage = None,
     trials: Annotated[
-        int | None, typer.Option(help="Monte Carlo trials.  [default: until stable]")
+        float | None, valued("N", "Monte Carlo trials, such as 1e6.  [default: until stable]")
     ] = None,
-    seed: Annotated[int | None, typer.Option(help="Monte Carlo seed.  [default: 0]")] = None,
+    seed: Annotated[int | None, valued("N", "Monte Carlo seed.  [default: 0]")] = None,
 ) -> None:
     """Evaluate an indirect measurement and print its budget. Options override the file."""
     from daq._budget import document, text
@@ -37,7 +38,9 @@ def command(
 
     options = {"method": method, "coverage": coverage, "trials": trials, "seed": seed}
     given = {key: value for key, value in options.items() if value is not None}
-    validate(BudgetConfig, {"formula": "", **given}, "options")
+    with keys_as_options() as origin:
+        validate(BudgetConfig, {"formula": "", **given}, origin)
+    check_target("--plot", plot, endings=PICTURES)
     config = validate(BudgetConfig, read_toml(model) | given, model, folder=model.parent)
     try:
         study = study_of(config)
@@ -49,4 +52,4 @@ def command(
         draw(study, plot)
     print(document.as_json(study) if as_json else text.as_text(study))
     for warning in study.warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        note(f"warning: {warning}")

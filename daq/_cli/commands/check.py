@@ -1,15 +1,15 @@
 """`daq check`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from daq._cli.options import Config
 from daq._errors import DaqError
 
 
 def command(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The station's TOML file.")],
+    config: Config,
     connect: Annotated[
         bool, typer.Option("--connect", help="Also take one test capture from each instrument.")
     ] = False,

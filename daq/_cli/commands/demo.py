@@ -2,7 +2,8 @@
 
 import logging
 
-from daq._cli.running import Duration, prepare
+from daq._cli.options import Duration
+from daq._cli.running import prepare
 
 
 def command(duration: Duration = None) -> None:

@@ -1,49 +1,41 @@
 """`daq fit`: a model from a response table."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
+from daq._cli.options import AsJson, Band, Correlation, keys_as_options, valued
+from daq._cli.output import check_target, note, replacing
 from daq._cli.response_options import with_response_options
 from daq._errors import InputError
 
 
 @with_response_options
 def command(
-    table: Annotated[Path, typer.Argument(help="A response table or calibration certificate.")],
+    table: Annotated[
+        Path, Argument(metavar="TABLE", help="A response table or calibration certificate.")
+    ],
     model: Annotated[
-        str,
-        typer.Option(help="auto, gain, first-order, second-order, high-pass or poles-zeros."),
+        str, valued("NAME", "auto, gain, first-order, second-order, high-pass or poles-zeros.")
     ] = "auto",
     delay: Annotated[
-        bool | None,
-        typer.Option("--delay/--no-delay", help="Fit a delay too.  [default: if it helps]"),
+        bool | None, Option("--delay/--no-delay", help="Fit a delay too.  [default: if it helps]")
     ] = None,
-    poles: Annotated[int | None, typer.Option(help="Poles of a poles-zeros model.")] = None,
-    zeros: Annotated[int, typer.Option(help="Its zeros, apart from one at 0 Hz.")] = 0,
-    ac_coupled: Annotated[
-        bool, typer.Option("--ac-coupled", help="It has a zero at 0 Hz.")
-    ] = False,
-    band: Annotated[
-        tuple[str, str] | None, typer.Option(metavar="LO HI", help="Use only these frequencies.")
-    ] = None,
-    correlation: Annotated[
-        float | None,
-        typer.Option(help="Share of the variance common to all frequencies.  [default: 0.5]"),
-    ] = None,
+    poles: Annotated[int | None, valued("N", "Poles of a poles-zeros model.")] = None,
+    zeros: Annotated[int, valued("M", "Its zeros, apart from one at 0 Hz.")] = 0,
+    ac_coupled: Annotated[bool, Option("--ac-coupled", help="It has a zero at 0 Hz.")] = False,
+    band: Band = None,
+    correlation: Correlation = None,
     covariance: Annotated[
-        Path | None, typer.Option(help="The table's covariance matrix, in place of --correlation.")
+        Path | None, valued("FILE", "The table's covariance matrix, in place of --correlation.")
     ] = None,
     phase: Annotated[
-        str | None,
-        typer.Option(metavar="measured|minimum", help="minimum fits the amplitude alone."),
+        str | None, valued("measured|minimum", "minimum fits the amplitude alone.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: AsJson = False,
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE.toml", help="Write the model, to use as a response."),
+        Path | None, valued("FILE.toml", "Write the model, to use as a response.")
     ] = None,
     *,
     response_options: dict[str, str],
@@ -56,11 +48,11 @@ def command(
     from estimators._response.fit import candidates, fit_best
     from estimators._response.table import Response
 
-    if out and out.suffix.lower() != ".toml":
-        raise InputError(f"--out {out}: a model is written as TOML; end the name in .toml")
+    check_target("--out", out, table, covariance, endings=(".toml",))
     structures = candidates(model, delay, poles, zeros, ac_coupled)
     keys = {"band": band, "correlation": correlation, "covariance": covariance, "phase": phase}
-    config = validate(ResponseConfig, {"file": table, **keys, **response_options}, "options")
+    with keys_as_options() as origin:
+        config = validate(ResponseConfig, {"file": table, **keys, **response_options}, origin)
     document = resolve_response(config)
     response = build_response(document)
     if not isinstance(response, Response):
@@ -69,10 +61,8 @@ def command(
     fit = fit_best(response, structures)
     unit = sensitivity_unit(document["output_unit"], document["input_unit"]) or ""
     if out:
-        try:
-            out.write_text(fit_report.as_toml(fit, unit, document), encoding="utf-8")
-        except OSError as error:
-            raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+        with replacing(out) as draft:
+            draft.write_text(fit_report.as_toml(fit, unit, document), encoding="utf-8")
     print(fit_report.as_json(fit, unit) if as_json else fit_report.as_text(fit, unit))
     for warning in fit_report.warnings(fit):
-        print(f"warning: {warning}", file=sys.stderr)
+        note(f"warning: {warning}")

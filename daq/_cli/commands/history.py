@@ -1,18 +1,20 @@
+"""`daq history`."""
+
 from typing import Annotated
 
 from typer import Option
 
-from daq._cli import history_options as pick
+from daq._cli import options
 from daq._errors import InputError
 
 
 def command(
-    config: pick.Config,
-    channel: pick.Channels = None,
-    quantity: pick.Quantities = None,
-    since: pick.Since = None,
-    until: pick.Until = None,
-    revision: pick.Revision = "0",
+    config: options.Config,
+    channel: options.Channels = None,
+    quantity: options.Quantities = None,
+    since: options.Since = None,
+    until: options.Until = None,
+    revision: options.Revision = "0",
     limit: Annotated[
         int | None,
         Option(min=1, max=10**6, metavar="N", help="Only the newest N; a table shows 20."),
@@ -22,11 +24,11 @@ def command(
     every: Annotated[
         str | None, Option(metavar="DURATION", help="Average over each interval, such as 10min.")
     ] = None,
-    include_flagged: pick.IncludeFlagged = False,
+    include_flagged: options.IncludeFlagged = False,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
     as_json: Annotated[bool, Option("--json", help="Print a JSON array.")] = False,
-    central: pick.Central = False,
-    station: pick.Station = None,
+    central: options.Central = False,
+    station: options.Station = None,
 ) -> None:
     """List stored results or events, or average results over time."""
     average = average or every is not None

@@ -1,11 +1,11 @@
 """`daq init`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from daq._cli.output import note
 from daq._errors import InputError
 
 _STATION = """\
@@ -70,7 +70,7 @@ def command(
         example = re.sub(r"(?m)^address = .*$", lambda _: line, example)
     name = out.name if out.name.isprintable() else "FILE"
     _create(out, _STATION.format(name=name, driver=driver, example=example))
-    print(f"wrote {out}; next: daq check {out}", file=sys.stderr)
+    note(f"Wrote {out}. Edit it, then try: daq check {out} --connect")
     if driver == "replay" and address is None and not (out.parent / "record.csv").exists():
         _create(out.parent / "record.csv", _example_record())
 

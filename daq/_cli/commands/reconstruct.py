@@ -1,46 +1,46 @@
 """`daq reconstruct`."""
 
-import sys
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
+from daq._cli.options import AsJson, Band, Correlation, Coverage, SampleRate, amount, valued
+from daq._cli.output import PICTURES, check_target, note
 from daq._cli.response_options import with_response_options
 from daq._errors import InputError
-
-
-def _text(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help)
 
 
 @with_response_options
 def command(
     record: Annotated[Path, Argument(metavar="RECORD", help="The sensor's recorded output.")],
-    response: Annotated[Path | None, _text("TABLE", "Its response: a table or a model.")] = None,
-    sensitivity: Annotated[str | None, _text("NUMBER", "A constant in place of that.")] = None,
-    config: Annotated[Path | None, _text("FILE", "Take the settings from a station.")] = None,
-    channel: Annotated[str | None, _text("NAME", "Which of the station's channels.")] = None,
-    column: Annotated[str | None, _text("NAME", "Which trace; by default the first.")] = None,
-    sample_rate: Annotated[str | None, _text("HZ", "For a record with no time column.")] = None,
-    unit: Annotated[str | None, Option("--unit", metavar="NAME", help="The input's unit.")] = None,
-    noise: Annotated[str | None, _text("auto|NUMBER|FILE", "Deviation, or a record.")] = None,
-    cutoff: Annotated[str | None, _text("auto|none|HZ", "The low-pass's corner.")] = None,
+    response: Annotated[Path | None, valued("TABLE", "Its response: a table or a model.")] = None,
+    sensitivity: Annotated[str | None, valued("NUMBER", "A constant in place of that.")] = None,
+    config: Annotated[Path | None, valued("FILE", "Take the settings from a station.")] = None,
+    channel: Annotated[str | None, valued("NAME", "Which of the station's channels.")] = None,
+    column: Annotated[str | None, valued("NAME", "Which trace; by default the first.")] = None,
+    sample_rate: SampleRate = None,
+    record_unit: Annotated[str | None, valued("NAME", "For a record that states no unit.")] = None,
+    unit: Annotated[
+        str | None, Option("--unit", metavar="NAME", help="The unit of what the sensor measures.")
+    ] = None,
+    noise: Annotated[
+        str | None, valued("auto|NUMBER|FILE", "Its standard deviation, or a record of it.")
+    ] = None,
+    cutoff: Annotated[str | None, valued("auto|none|HZ", "The low-pass's corner.")] = None,
     boundary: Annotated[
-        str | None, _text("auto|periodic|zero|even|odd", "What lies beyond the record's ends.")
+        str | None, valued("auto|periodic|zero|even|odd", "What lies beyond the record's ends.")
     ] = None,
-    correlation: Annotated[
-        str | None, _text("0..1", "Share of the table's variance common to all frequencies.")
-    ] = None,
-    band: Annotated[tuple[str, str] | None, _text("LO HI", "Use this part of the table.")] = None,
-    phase: Annotated[str | None, _text("measured|minimum", "Where the phase comes from.")] = None,
-    harmonics: Annotated[int | None, _text("K", "Keep K terms of a Fourier series.")] = None,
-    quantities: Annotated[str | None, _text("LIST", "Such as max,rise_time,integral.")] = None,
-    coverage: Annotated[str | None, _text("P", "Coverage probability; 0.95 by default.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print the result as JSON.")] = False,
-    out: Annotated[Path | None, _text("FILE.csv", "Write every sample with its budget.")] = None,
-    plot: Annotated[Path | None, _text("FILE.png", "Draw the estimate and its budget.")] = None,
+    correlation: Correlation = None,
+    band: Band = None,
+    phase: Annotated[str | None, valued("measured|minimum", "Where the phase comes from.")] = None,
+    harmonics: Annotated[int | None, valued("K", "Keep K terms of a Fourier series.")] = None,
+    quantities: Annotated[str | None, valued("LIST", "Such as max,rise_time,integral.")] = None,
+    coverage: Coverage = None,
+    as_json: AsJson = False,
+    out: Annotated[Path | None, valued("FILE.csv", "Write every sample with its budget.")] = None,
+    plot: Annotated[Path | None, valued("FILE.png", "Draw the estimate and its budget.")] = None,
     validate: Annotated[
         bool, Option("--validate", help="Check the budget by Monte Carlo.")
     ] = False,
@@ -53,8 +53,8 @@ def command(
         raise InputError("--channel goes with --config")
     if response_options and response is None:
         raise InputError("the options that describe a response file go with --response")
-    for target in filter(None, (out, plot)):
-        _check_target(target, record, response, config)
+    check_target("--out", out, record, response, config, Path(noise) if noise else None)
+    check_target("--plot", plot, record, response, config, out, endings=PICTURES)
 
     import numpy as np
 
@@ -80,15 +80,17 @@ def command(
         "coverage": coverage,
     }
     options = {key: value for key, value in given.items() if value is not None}
-    read = read_record(record, column, _rate_hz(sample_rate), progress=progress_bar)
+    rate_hz = None if sample_rate is None else amount("--sample-rate", sample_rate, "Hz")
+    read = read_record(record, column, rate_hz, progress=progress_bar)
+    read_unit = setup.stated_unit(read.unit, record_unit)
     if config is None:
-        station, measured = setup.NO_STATION, setup.from_options(options, read.unit)
+        station, measured = setup.NO_STATION, setup.from_options(options, read_unit)
     else:
-        station, measured = setup.from_config(config, channel, options, read.unit)
-    for note in (*read.notes, *measured.settings.assumptions):
-        print(f"note: {note}", file=sys.stderr)
+        station, measured = setup.from_config(config, channel, options, read_unit)
+    for remark in (*read.notes, *measured.settings.assumptions):
+        note(f"note: {remark}")
 
-    segment = Segment(read.samples, time.time_ns(), read.sample_rate_hz, unit=read.unit)
+    segment = Segment(read.samples, time.time_ns(), read.sample_rate_hz, unit=read_unit)
     found = measured.reconstruct(segment)
     result = measured.result(segment, found, None)
     payload = result_payload(result, station=station, seq=1)
@@ -106,19 +108,3 @@ def command(
 
         draw(plot, time_s, measured, result, found)
     print(dumps(payload).decode() if as_json else "\n".join(lines))
-
-
-def _check_target(target: Path, *inputs: Path | None) -> None:
-    if not target.absolute().parent.is_dir():
-        raise InputError(f"{target}: the folder {target.parent} does not exist")
-    if any(each and each.resolve() == target.resolve() for each in inputs):
-        raise InputError(f"{target}: is one of the inputs, and would be overwritten")
-
-
-def _rate_hz(text: str | None) -> float | None:
-    from estimators._units import parse_quantity
-
-    try:
-        return None if text is None else parse_quantity(text, "Hz")
-    except ValueError as error:
-        raise InputError(f"--sample-rate: {error}") from None

@@ -1,14 +1,16 @@
+"""`daq report`."""
+
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from daq._cli import history_options as pick
+from daq._cli import options
 from daq._errors import InputError
 
 
 def command(
-    config: pick.Config,
+    config: options.Config,
     out: Annotated[Path, Option(metavar="FILE", help="The .html file to write.")],
     result: Annotated[
         str | None,
@@ -17,14 +19,14 @@ def command(
             help="One result, in place of the period. A channel alone means its newest.",
         ),
     ] = None,
-    channel: pick.Channels = None,
-    quantity: pick.Quantities = None,
-    since: pick.Since = None,
-    until: pick.Until = None,
-    revision: pick.Revision = "0",
-    include_flagged: pick.IncludeFlagged = False,
-    central: pick.Central = False,
-    station: pick.Station = None,
+    channel: options.Channels = None,
+    quantity: options.Quantities = None,
+    since: options.Since = None,
+    until: options.Until = None,
+    revision: options.Revision = "0",
+    include_flagged: options.IncludeFlagged = False,
+    central: options.Central = False,
+    station: options.Station = None,
 ) -> None:
     """Write a printable HTML report of one result or of a period."""
     if result is not None and (channel or include_flagged):

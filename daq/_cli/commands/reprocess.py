@@ -1,23 +1,25 @@
+"""`daq reprocess`."""
+
 from typing import Annotated
 
 from typer import Option
 
-from daq._cli import history_options as pick
+from daq._cli import options
 
 
 def command(
-    config: pick.Config,
-    channel: pick.Channels = None,
-    since: pick.Since = None,
-    until: pick.Until = None,
+    config: options.Config,
+    channel: options.Channels = None,
+    since: options.Since = None,
+    until: options.Until = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show what would change, and save nothing.")
     ] = False,
     as_json: Annotated[
         bool, Option("--json", help="Print every result, old and new, as a JSON array.")
     ] = False,
-    central: pick.Central = False,
-    station: pick.Station = None,
+    central: options.Central = False,
+    station: options.Station = None,
 ) -> None:
     """Compute stored records again with the config's present settings, as new revisions."""
     from daq._history.reprocess.run import reprocess

@@ -1,17 +1,10 @@
 """`daq run`."""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
-from daq._cli.running import Duration, prepare
+from daq._cli.options import Config, Duration
+from daq._cli.running import prepare
 
 
-def command(
-    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="The station's TOML file.")],
-    duration: Duration = None,
-) -> None:
+def command(config: Config, duration: Duration = None) -> None:
     """Run a station. SIGTERM or Ctrl-C stores what was taken and stops; SIGHUP reloads."""
     prepare()
     import asyncio

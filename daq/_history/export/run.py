@@ -3,11 +3,11 @@
 import importlib
 from pathlib import Path
 
+from daq._cli.output import check_target, note, replacing
 from daq._cli.progress import progress_bar
 from daq._errors import InputError
 from daq._history.export.tables import Source
-from daq._history.listing import note, note_revisions
-from daq._history.output import replacing
+from daq._history.listing import note_revisions
 from daq._history.selection import Selection
 from daq._history.text import counted
 
@@ -16,8 +16,7 @@ _WRITERS = {".csv": "to_csv", ".parquet": "to_parquet", ".h5": "to_hdf5", ".hdf5
 
 def export(selection: Selection, out: Path, *, waveforms: bool) -> None:
     suffix = out.suffix.lower()
-    if suffix not in _WRITERS:
-        raise InputError(f"--out: {out} should end in one of {', '.join(_WRITERS)}")
+    check_target("--out", out, endings=[*_WRITERS])
     try:
         writer = importlib.import_module(f"{__package__}.{_WRITERS[suffix]}")
     except ModuleNotFoundError as error:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from daq._channel.settings import ChannelSettings, DerivedSettings, Limit, NoiseRecord, StaticTerm
+from daq._display.typeset import hertz, typeset
 from daq._history.meanings import source_meaning
 from daq._history.readings import identity
-from daq._history.report.typeset import hertz, typeset
 from daq._records import Json
 from estimators._response.forms import UNITS
 

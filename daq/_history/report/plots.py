@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from daq._channel.settings import Limit
 from daq._display.curves import Curves
 from daq._display.spectra import Spectra
+from daq._display.typeset import hertz, labelled, percent
 from daq._history.report.trend import Trend
-from daq._history.report.typeset import hertz, typeset
 
 POINTS = 1200
 
@@ -52,12 +52,12 @@ def record_plot(curves: Curves) -> str:
         estimate = curves.line(curves.estimate, POINTS)
         expanded = curves.line(curves.expanded_u, POINTS)
         panels[0].plot(estimate.x / scale, estimate.y, color=_BLUE, marker=marker, label="Estimate")
-        label = f"± U ({100 * curves.coverage:.10g} %)"
+        label = f"± U ({percent(curves.coverage)})"
         shade: Any = {"color": _BLUE, "alpha": 0.2, "lw": 0, "label": label}
         panels[0].fill_between(band.x / scale, band.lower, band.upper, **shade)
         panels[1].plot(expanded.x / scale, expanded.y, color=_BLUE, marker=marker)
-        panels[1].set(ylabel=_labelled("U", curves.unit), ylim=(0, None))
-    panels[0].set_ylabel(_labelled("Input" if band else "Reading", curves.unit))
+        panels[1].set(ylabel=labelled("U", curves.unit), ylim=(0, None))
+    panels[0].set_ylabel(labelled("Input" if band else "Reading", curves.unit))
     panels[-1].set_xlabel(f"Time from the first sample ({time_unit})")
     return _image(figure)
 
@@ -75,7 +75,7 @@ def spectrum_plot(spectra: Spectra, unit: str | None) -> str | None:
     signal.plot(*spectra.estimate, color=_BLUE, label="Estimate")
     floor = max(float(np.percentile(spectra.naive.y, 5)) / 10, 1e-8 * top)
     signal.set(xscale="log", yscale="log", ylim=(floor, 2 * top))
-    signal.set_ylabel(_labelled("Amplitude", unit))
+    signal.set_ylabel(labelled("Amplitude", unit))
     with np.errstate(divide="ignore"):
         response.plot(spectra.amplitude.x, 20 * np.log10(spectra.amplitude.y), color="black")
     lowest, highest = spectra.naive.x[0], spectra.amplitude.x[-1]
@@ -121,7 +121,7 @@ def trend_plot(
     locator = AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    axes.set(xlabel="Time (UTC)", ylabel=_labelled(name, unit))
+    axes.set(xlabel="Time (UTC)", ylabel=labelled(name, unit))
     return _image(figure)
 
 
@@ -129,10 +129,6 @@ def _figure(ratios: Sequence[int], height_in: float) -> tuple[Figure, list[Axes]
     figure = Figure(figsize=(7.1, height_in), layout="constrained")
     panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)
     return figure, list(panels[:, 0])
-
-
-def _labelled(name: str, unit: str | None) -> str:
-    return f"{name} ({typeset(unit)})" if unit else name
 
 
 def _image(figure: Figure) -> str:

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import jinja2
 
+from daq._cli.output import note, replacing
+from daq._display.typeset import hertz, percent, typeset
 from daq._errors import InputError
-from daq._history.listing import note
 from daq._history.meanings import flag_meaning
-from daq._history.output import replacing
 from daq._history.report.basis import describe_limit
 from daq._history.report.of_period import period_page
 from daq._history.report.of_result import find_result, result_page
-from daq._history.report.typeset import hertz, typeset
 from daq._history.selection import Selection
 from daq._history.text import counted, with_uncertainty
 from daq._rounding import rounded
@@ -55,7 +54,7 @@ def _environment() -> jinja2.Environment:
         "hertz": hertz,
         "limit": lambda limit, unit: typeset(describe_limit(limit, unit)),
         "meaning": flag_meaning,
-        "percent": lambda share: f"{100 * share:.10g}\N{NO-BREAK SPACE}%",
+        "percent": lambda share: percent(share).replace(" ", "\N{NO-BREAK SPACE}"),
         "stated": lambda quantity: typeset(with_uncertainty(quantity)),
         "two_digits": lambda u: typeset(rounded(u, u)[0]),
         "typeset": typeset,

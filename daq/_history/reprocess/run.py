@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Iterator
 
 from daq._channel.settings import ChannelSettings
+from daq._cli.output import note
 from daq._cli.progress import progress_bar
 from daq._config.station import Station, load_station
 from daq._errors import InputError
-from daq._history.listing import note
 from daq._history.readings import public_form
 from daq._history.reprocess.changes import Change
 from daq._history.reprocess.ledger import open_ledger

@@ -20,3 +20,12 @@ def hertz(frequency_hz: float, digits: int = 10) -> str:
     rounded_hz = float(f"{frequency_hz:.{digits}g}")
     scale, prefix = next((pair for pair in _PREFIXES if rounded_hz >= pair[0]), (1, ""))
     return f"{rounded_hz / scale:.10g} {prefix}Hz"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g} %"
+
+
+def labelled(name: str, unit: str | None) -> str:
+    """The label of an axis."""
+    return f"{name} ({typeset(unit)})" if unit else name

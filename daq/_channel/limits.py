@@ -1,25 +1,24 @@
 """Judges quantities against their limits, taking the expanded uncertainty into account."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from daq._channel.settings import Limit
-from daq._records import Json, Result
+from daq._records import Result
 
 PASS, UNDECIDED, FAIL = "pass", "undecided", "fail"
 
 
-def verdict(quantity: Json | None, limit: Limit, before: str | None) -> str:
-    """Pass if all of value ± U is within the limits, fail if all of it is outside.
+def verdict(interval: Sequence[float] | None, limit: Limit, before: str | None) -> str:
+    """Pass if all of the coverage interval is within the limits, fail if all of it is outside.
 
     Hysteresis only ever delays an improvement, so a pass is always a true one: to get a better
     verdict than `before`, the interval must clear the limit by `limit.hysteresis`.
     """
-    if quantity is None:
+    if interval is None:
         return UNDECIDED
-    low = quantity["value"] - quantity["expanded_u"]
-    high = quantity["value"] + quantity["expanded_u"]
+    low, high = interval
     lower = -math.inf if limit.lower is None else limit.lower
     upper = math.inf if limit.upper is None else limit.upper
     margin = limit.hysteresis if before == FAIL else 0.0
@@ -34,8 +33,17 @@ def judged(result: Result, limits: Mapping[str, Limit], before: Mapping[str, str
     if not limits:
         return result
     verdicts = {
-        name: verdict(result.quantities.get(name), limit, before.get(name))
+        name: verdict(_interval(result, name), limit, before.get(name))
         for name, limit in limits.items()
     }
     flags = {*result.flags, *(f"limit_{state}" for state in verdicts.values() if state != PASS)}
     return replace(result, flags=tuple(sorted(flags)), extras={**result.extras, "alarms": verdicts})
+
+
+def _interval(result: Result, name: str) -> Sequence[float] | None:
+    """value ± U, unless the method gives an interval of its own, which may be lopsided."""
+    quantity = result.quantities.get(name)
+    if quantity is None:
+        return None
+    value, expanded_u = quantity["value"], quantity["expanded_u"]
+    return result.extras.get("interval") or (value - expanded_u, value + expanded_u)

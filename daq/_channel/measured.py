@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
 
-from daq._channel.outcome import Outcome, finite_dof, quantity_json, scoped
+from daq._channel.outcome import Outcome, finite_dof, of_record, quantity_json, scoped
 from daq._channel.segment import Segment
 from daq._channel.settings import ChannelSettings, NoiseRecord, StaticTerm
 from daq._channel.units import quantity_units
@@ -25,6 +25,7 @@ from estimators._units import convert
 # The stored estimate and u may be rounded by this share of the smallest u, which halves their size.
 STORED_PRECISION = 1e-3
 _RATES_KEPT = 4
+_DAY_NS = 86_400 * 10**9
 
 
 class MeasuredChannel:
@@ -71,7 +72,9 @@ class MeasuredChannel:
         except EstimationError as error:
             return self.unestimated(segment, str(error)), previous
         shared = {
-            name: scoped(quantity, self.name, lambda source: source not in self._shared)
+            name: scoped(
+                of_record(quantity, segment.time_ns), self.name, lambda n: n not in self._shared
+            )
             for name, quantity in found.quantities.items()
             if share
         }
@@ -173,7 +176,7 @@ class MeasuredChannel:
         provenance: Json,
     ) -> Result:
         due = self.settings.calibration_due
-        if due and segment.time_ns >= _midnight_ns(due + timedelta(days=1)):
+        if due and segment.time_ns >= _midnight_ns(due) + _DAY_NS:
             flags = (*flags, "calibration_overdue")
         return Result(
             channel=self.name,

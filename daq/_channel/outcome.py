@@ -7,6 +7,9 @@ from dataclasses import dataclass, field, replace
 from daq._records import Json, Result
 from estimators._quantity import Quantity
 
+# The sources whose errors are drawn afresh in each record, but for one of their variates.
+_PER_RECORD, _LASTING = ("noise", "edge", "timing"), "timing.time_base"
+
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
@@ -41,6 +44,22 @@ def finite_dof(quantities: Iterable[Quantity]) -> Json:
         if part.dof < math.inf
     }
     return {"dof": found} if found else {}
+
+
+def of_record(quantity: Quantity, time_ns: int) -> Quantity:
+    """`quantity` with the variates that belong to this record alone named after it.
+
+    A chain of derived channels can bring two records of one channel into one formula, where their
+    noise must not cancel.
+    """
+    components = dict(quantity._components)
+    for source in _PER_RECORD:
+        if part := components.get(source):
+            loadings = {
+                v if v == _LASTING else f"{v}@{time_ns}": x for v, x in part.loadings.items()
+            }
+            components[source] = replace(part, loadings=loadings)
+    return replace(quantity, _components=components)
 
 
 def scoped(quantity: Quantity, channel: str, is_own: Callable[[str], bool]) -> Quantity:

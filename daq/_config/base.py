@@ -2,11 +2,13 @@
 
 import difflib
 import math
+import os
 import re
 import types
 import typing
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -51,9 +53,21 @@ def _known_unit(text: str) -> str:
     return text.strip()
 
 
-def _beside_file(path: Path, info: ValidationInfo) -> Path:
+def beside_file(path: Path, info: ValidationInfo) -> Path:
+    """A path in a config, as it is to be opened."""
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    if "\0" in str(path) or any(len(os.fsencode(part)) > 255 for part in path.parts):
+        raise ValueError(f"{str(path)[:60]!r} cannot be the name of a file")
+    try:
+        return folder / path.expanduser()
+    except RuntimeError:
+        raise ValueError(f"there is no home folder {path.parts[0]}") from None
+
+
+def _day(value: object) -> object:
+    if isinstance(value, int | float):
+        raise ValueError(f"expected a date, as in 2027-03-31, not {str(value).lower()}")
+    return value
 
 
 def _amount(value: object) -> float | str:
@@ -79,7 +93,8 @@ Hertz = Annotated[float, in_unit("Hz")]
 Seconds = Annotated[float, in_unit("s")]
 Share = Annotated[float, in_unit("")]
 UnitName = Annotated[str, AfterValidator(_known_unit)]
-FilePath = Annotated[Path, AfterValidator(_beside_file)]
+FilePath = Annotated[Path, AfterValidator(beside_file)]
+Day = Annotated[date, BeforeValidator(_day)]
 
 
 class ConfigError(InputError):
@@ -153,7 +168,8 @@ def _describe(model: type[BaseModel], details: ErrorDetails, place: str) -> str:
         return f"{key}: {details['msg'].removeprefix('Value error, ')}"
     message = details["msg"].replace("Input should", "should")
     if details["type"] in ("model_type", "dict_type"):
-        message = "should be a table"
+        # The value is left out: a URL with a password is a likely one.
+        return f"{key}: should be a table"
     if any(word in key.lower() for word in ("password", "token", "forward_to")):
         return f"{key}: {message}"
     return f"{key}: {message}, not {repr(details['input'])[:60]}"

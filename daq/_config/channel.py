@@ -1,7 +1,6 @@
 """A measured channel: `[channels.<name>]`, and the same settings as options of a command."""
 
 import math
-from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,7 +8,18 @@ from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo, mode
 
 from daq._channel.settings import ChannelSettings, NoiseRecord, StaticTerm
 from daq._channel.units import quantity_units
-from daq._config.base import Amount, Hertz, Name, Problems, Seconds, Section, Share, suggest
+from daq._config.base import (
+    Amount,
+    Day,
+    Hertz,
+    Name,
+    Problems,
+    Seconds,
+    Section,
+    Share,
+    beside_file,
+    suggest,
+)
 from daq._config.characteristic import CharacteristicConfig, resolve_characteristic
 from daq._config.limits import LimitConfig, resolve_limits
 from daq._config.response import ResponseConfig, resolve_response
@@ -23,12 +33,13 @@ from estimators._units import convert, parse_quantity, split_quantity
 
 MAX_NOISE_SAMPLES = 2**20
 DYNAMIC_SOURCES = ("noise", "response", "regularization", "extrapolation", "edge", "timing")
+_RESERVED = (*DYNAMIC_SOURCES, "characteristic", "dynamic", "static")
 _ONLY_WITH_RESPONSE = ("correlation", "band", "phase", "harmonics")
 
 
 def _noise(value: object, info: ValidationInfo) -> float | str | Path:
     if isinstance(value, str):
-        path: Path = (info.context or {}).get("folder", Path()) / value
+        path = beside_file(Path(value), info)
         if value.lower() == "auto":
             return "auto"
         if path.is_file():
@@ -81,14 +92,14 @@ class EstimatorConfig(Section):
     sensitivity: Amount | None = None
     characteristic: CharacteristicConfig | None = None
     calibration: Annotated[str, Field(max_length=500)] | None = None
-    calibration_due: date | None = None
+    calibration_due: Day | None = None
     noise: Annotated[float | str | Path, PlainValidator(_noise)] = "auto"
     cutoff: Annotated[Any, PlainValidator(_cutoff)] = "auto"
     boundary: Literal["auto", "periodic", "zero", "even", "odd"] = "auto"
     correlation: Annotated[Share, Field(ge=0, le=1)] | None = None
     band: tuple[Hertz, Hertz] | None = None
     phase: Literal["measured", "minimum"] | None = None
-    harmonics: Annotated[int, Field(ge=1)] | None = None
+    harmonics: Annotated[int, Field(ge=1, strict=True)] | None = None
     jitter: Annotated[Seconds, Field(ge=0)] = 0.0
     u_time_base: Annotated[Share, Field(ge=0, lt=1)] = 0.0
     static: Annotated[dict[Name, StaticConfig], Field(max_length=64)] = Field(default_factory=dict)
@@ -165,10 +176,11 @@ def resolve_channel(
     with problems.at(key("noise")):
         found["noise"] = _resolve_noise(config.noise, units)
     static: dict[str, StaticTerm] = {}
+    curve = config.characteristic
     for source, given in config.static.items():
         with problems.at(key(f"static.{source}")):
-            if source in (*DYNAMIC_SOURCES, "dynamic", "static"):
-                raise EstimationError("this name has a meaning in every budget; choose another")
+            if source in (*_RESERVED, *(curve.parameters if curve else ())):
+                raise EstimationError("this name has a meaning in the budget; choose another")
             static[source] = resolve_static(given, units)
     quantities = tuple(dict.fromkeys(config.quantities))
     return ChannelSettings(

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
+from daq._config.base import beside_file
 from daq._errors import InputError
 
 MAX_SECRET_BYTES = 4096
@@ -15,13 +16,13 @@ _CREDENTIALS = "CREDENTIALS_DIRECTORY"
 
 def _locate(path: Path, info: ValidationInfo) -> Path:
     """A file among systemd's credentials if it is there or asked for, else beside the config."""
+    beside = beside_file(path, info)
     credentials = os.environ.get(_CREDENTIALS)
     if path.parts[:1] in ((f"${_CREDENTIALS}",), (f"${{{_CREDENTIALS}}}",)):
         return Path(credentials, *path.parts[1:]) if credentials else path
     if credentials and (credentials / path).is_file():
         return credentials / path
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+    return beside
 
 
 def _variable_name(name: str) -> str:

@@ -3,13 +3,12 @@
 import math
 import statistics
 from dataclasses import dataclass, field
-from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from daq._channel.settings import StaticTerm
-from daq._config.base import Amount, Seconds, Section
+from daq._config.base import Amount, Day, Seconds, Section
 from estimators._errors import EstimationError
 from estimators._quantity import U_PER_HALF_WIDTH
 from estimators._units import convert, parse_quantity, split_quantity
@@ -31,18 +30,18 @@ class StaticConfig(Section):
     u: Amount | None = None
     half_width: Amount | None = None
     expanded: Amount | None = None
-    k: Annotated[float, Field(gt=0)] | None = None
+    k: Annotated[float, Field(gt=0, strict=True)] | None = None
     observations: Annotated[list[float], Field(min_length=2)] | None = None
     step: Amount | None = None
     distribution: Literal["normal", "uniform", "triangular", "arcsine"] | None = None
-    dof: Annotated[float, Field(ge=1)] | None = None
-    at: Literal["instrument", "measurand"] | None = None
+    dof: Annotated[float, Field(ge=1, strict=True)] | None = None
+    at: Literal["instrument", "measurand", "gain"] | None = None
     range: Amount | None = None
     per: Annotated[Seconds, Field(gt=0)] | None = None
-    since: date | None = None
+    since: Day | None = None
     coefficient: str | None = None
     shared: bool = False
-    response_correlation: Annotated[float, Field(ge=-1, le=1)] | None = None
+    response_correlation: Annotated[float, Field(ge=-1, le=1, strict=True)] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -55,7 +54,9 @@ class StaticConfig(Section):
             raise ValueError("expanded and its coverage factor k go together")
         if (self.per is None) != (self.since is None):
             raise ValueError("per and since go together, as in per = '1 year', since = 2026-01-31")
-        if self.distribution == "normal" and (self.half_width or self.step) is not None:
+        if self.at == "gain" and self.kind not in ("drift", "temperature"):
+            raise ValueError("at = 'gain' goes with kind 'drift' or 'temperature' only")
+        if self.distribution == "normal" and (self.half_width, self.step) != (None, None):
             raise ValueError("a normal distribution has no half-width; give u, or expanded and k")
         if self.shared and self.response_correlation:
             raise ValueError("a shared source cannot be correlated with one channel's response")
@@ -131,15 +132,12 @@ def _placed(
     config: StaticConfig, u: float, unit: str, units: Units
 ) -> tuple[Literal["gain", "offset", "measurand_offset", "range"], float]:
     """Where the error enters, and its size there."""
-    if config.kind in ("gain", "range"):
-        if unit and not _fits(unit, ""):
-            raise EstimationError(f"a {config.kind} error is a share, such as '0.5 %', not {unit}")
-        share = parse_quantity(f"{u!r} {unit}", "")
-        if share >= 1:
-            raise EstimationError(f"a share of {share:.0%} is not believable; write it like '1 %'")
-        if config.kind == "range" and config.range is not None:
-            return "offset", share * abs(units.at_instrument(config.range))
-        return config.kind, share
+    if config.kind == "gain" or config.at == "gain":
+        return "gain", _share(config, u, unit)
+    if config.kind == "range":
+        if config.range is None:
+            return "range", _share(config, u, unit)
+        return "offset", _share(config, u, unit) * abs(units.at_instrument(config.range))
     if config.kind in ("drift", "temperature") and config.at is None:
         if not unit:
             raise EstimationError(
@@ -147,7 +145,12 @@ def _placed(
                 "unit such as '2 mV', or a plain offset with at = 'instrument' or 'measurand'"
             )
         if _fits(unit, ""):
-            return "gain", convert(u, unit, "")
+            if _fits(unit, units.measurand) or "%" in units.measurand:
+                raise EstimationError(
+                    f"in this channel, {unit} could be an offset or a share of the reading; "
+                    "say at = 'measurand' or at = 'gain'"
+                )
+            return "gain", _share(config, u, unit)
     at_instrument = not unit or _fits(unit, units.instrument or "V")
     if config.at == "measurand" or (
         config.at is None and not at_instrument and _fits(unit, units.measurand)
@@ -161,6 +164,19 @@ def _placed(
             f"{units.measurand!r}"
         )
     return "offset", u * units.at_instrument(f"1 {unit}")
+
+
+def _share(config: StaticConfig, u: float, unit: str) -> float:
+    if unit and not _fits(unit, ""):
+        raise EstimationError(
+            f"a {config.at or config.kind} error is a share, such as '0.5 %', not {unit}"
+        )
+    share = parse_quantity(f"{u!r} {unit}", "")
+    # A plain 1 is far more likely to mean 1 % than 100 %.
+    plain = [size for size in (config.half_width, config.expanded) if isinstance(size, float)]
+    if (largest := max([share, *(() if config.coefficient else plain)])) >= 1:
+        raise EstimationError(f"a share of {largest:.0%} is not believable; write it like '1 %'")
+    return share
 
 
 def _fits(unit: str, other: str) -> bool:

@@ -28,8 +28,8 @@ _Tables = Annotated[dict[Name, dict[str, Any]], Field(max_length=MAX_CHANNELS)]
 class EstimationConfig(Section):
     """`[estimation]`: how many worker processes there are, and how far they may fall behind."""
 
-    workers: Annotated[int, Field(ge=1, le=64)] | None = None
-    max_delay: Annotated[Seconds, Field(gt=0)] = 60.0
+    workers: Annotated[int, Field(ge=1, le=64, strict=True)] | None = None
+    max_delay: Annotated[Seconds, Field(gt=0, le=86_400)] = 60.0
 
 
 class _StoreOnly(Section):

@@ -95,6 +95,18 @@ def test_each_kind_of_static_source_gives_its_textbook_uncertainty(load, source,
         ({"static": {"g": {"kind": "offset", "u": -1}}}, "cannot be negative"),
         ({"static": {"g": {"kind": "drift", "u": 0.1}}}, "say what this is"),
         ({"static": {"noise": {"kind": "offset", "u": 1}}}, "choose another"),
+        ({"static": {"g": {"kind": "gain", "half_width": 1}}}, "static.g: a share of 100%"),
+        ({"static": {"g": {"kind": "offset", "u": 1, "dof": True}}}, "static.g.dof"),
+        ({"static": {"g": {"kind": "offset", "u": 1, "at": "gain"}}}, "goes with kind 'drift'"),
+        (
+            {"static": {"g": {"kind": "gain", "half_width": 0, "distribution": "normal"}}},
+            "no half-width",
+        ),
+        ({"static": {"characteristic": {"kind": "offset", "u": 1}}}, "choose another"),
+        ({"calibration_due": 0}, "calibration_due: expected a date"),
+        ({"noise": "x" * 300}, "cannot be the name of a file"),
+        ({"top": {"store": {"path": "~nobody-here/x"}}}, "store.path: there is no home folder"),
+        ({"top": {"mqtt": {"ca_file": "\0"}}}, "mqtt.ca_file"),
         ({"static": {"a/b": {"kind": "offset", "u": 1}}}, "is no name"),
         ({"sensitivity": "10 pC/Pa"}, "sensitivity: 'pC/Pa' cannot be converted"),
         ({"sensitivity": 0}, "cannot be 0"),
@@ -120,6 +132,51 @@ def test_each_kind_of_static_source_gives_its_textbook_uncertainty(load, source,
 def test_a_mistake_is_named(load, keys, message):
     with pytest.raises(InputError, match=re.escape(message)):
         load(**keys)
+
+
+def test_a_url_in_place_of_a_table_is_not_repeated(load):
+    with pytest.raises(InputError, match="mqtt: should be a table$"):
+        load(top={"mqtt": "mqtt://daq:hunter2@broker.example"})
+
+
+@pytest.mark.parametrize(("unit", "share"), [("ppm", 1e-6), ("%", 1e-2)])
+def test_a_drift_in_the_unit_of_a_dimensionless_measurand_must_say_what_it_is(load, unit, share):
+    def u(**at):
+        static = {"s": {"kind": "drift", "u": f"5 {unit}", **at}}
+        channel = load(unit=unit, sensitivity=1, noise=0, static=static).channels["c"]
+        return channel.reconstruct(Segment(np.full(8, 40.0), 0, 1e3)).quantities["mean"].u
+
+    with pytest.raises(InputError, match="could be an offset or a share"):
+        u()
+    assert [u(at="measurand"), u(at="gain")] == pytest.approx([5, 200 * share])
+
+
+def test_a_calibration_may_be_due_on_the_last_day_there_is(load):
+    channel = load(calibration_due="9999-12-31").channels["c"]
+    assert channel.unestimated(Segment(np.ones(4), 0, 1e3), "").result.flags == ("not_estimated",)
+
+
+@pytest.mark.parametrize("method", ["gum", "gum2", "increments", "montecarlo"])
+def test_two_records_of_a_channel_in_one_chain_share_their_offset_but_not_their_noise(load, method):
+    derived = {
+        "copy": {"formula": "c.mean"},
+        "change": {"formula": "c.mean - copy.value", "method": method},
+    }
+    station = load(
+        top={"derived": derived}, noise=0.01, static={"zero": {"kind": "offset", "u": 1}}
+    )
+    first, second = (
+        Input.of(station.channels["c"].estimate(Segment(np.ones(100), at, 1e3), share=True)[0])
+        for at in (0, 10**8)
+    )
+    copy = Input.of(station.derived["copy"].estimate(Match(0, 1, {"c": first}), share=True))
+    same, other = (
+        station.derived["change"].estimate(Match(0, 1, {"c": record, "copy": copy})).result
+        for record in (first, second)
+    )
+    assert same.quantities["value"]["u"] == pytest.approx(0, abs=1e-6)
+    assert other.quantities["value"]["u"] == pytest.approx(0.1 * math.sqrt(2), rel=0.01)
+    assert other.quantities["value"]["budget"]["c.noise"] == pytest.approx(0.1414, rel=0.01)
 
 
 def test_every_mistake_is_named_at_once(load):

@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq._channel.derived import Input
-from daq._channel.limits import verdict
+from daq._channel.limits import judged, verdict
 from daq._channel.segment import Segment
 from daq._channel.settings import Limit
 from daq._channel.stream import Overlapper
 from daq._daemon.matcher import Matcher
+from tests.support.records import make_result
 
 
 @given(
@@ -82,4 +83,11 @@ def test_a_source_that_never_came_and_a_lost_leader_are_flagged():
 )
 def test_verdicts_respect_the_uncertainty_and_improve_late(value, before, expected):
     limit = Limit(lower=0, upper=10, hysteresis=0.5)
-    assert verdict({"value": value, "expanded_u": 1.0}, limit, before) == expected
+    assert verdict((value - 1, value + 1), limit, before) == expected
+
+
+def test_a_lopsided_interval_is_judged_as_it_is():
+    quantities = {"value": {"value": 1.0, "expanded_u": 2.5}}
+    result = make_result(quantities=quantities, extras={"interval": [0.0, 5.0]})
+    for limit, expected in [(Limit(upper=4), "undecided"), (Limit(lower=-1), "pass")]:
+        assert judged(result, {"value": limit}, {}).extras["alarms"] == {"value": expected}

@@ -1,34 +1,94 @@
-"""Records the samples that the daemon itself did not take. Drivers report their own gaps."""
+"""Turns samples that were not taken into events."""
 
 import time
+from collections import deque
 from collections.abc import Mapping
+from dataclasses import replace
 
 from daq._channel.segment import Segment
+from daq._config.station import Station
 from daq._health import Health
 from daq._records import Event, Result
+from daq._store.reader import Reader
 from daq._times import iso
 from drivers import Gap
 
+# More gaps than this in this time are recorded as one sum for each such time.
+STORM_GAPS, SUMMED_S = 10, 10.0
+
 
 def gap_event(source: str, gap: Gap) -> Event:
-    count = "" if gap.samples is None else f"{gap.samples:,} samples, "
+    count = "" if gap.samples is None else f"{gap.samples:,} sample{'s' * (gap.samples != 1)}, "
     extent = f"{count}{(gap.end_ns - gap.start_ns) / 1e9:.6g} s from {iso(gap.start_ns)}"
     details = {"start_ns": gap.start_ns, "end_ns": gap.end_ns, "samples": gap.samples}
     return Event(source, "gap", f"{gap.reason} ({extent})", details)
 
 
-def downtime(last_results: Mapping[str, Result], last_event: Event | None) -> Event | None:
-    """The gap since the station's last sign of life in the store; None for a new store."""
+def downtime(station: Station, reader: Reader, last_results: Mapping[str, Result]) -> Event | None:
+    """The gap since the station last ran; None for a new store.
+
+    A kill takes what waited in memory, which can be older than the last thing stored. The gap then
+    goes back to where the slowest channel's results end, as far as anything can have waited.
+    """
+    mark, now_ns = reader.last_start_or_stop(), time.time_ns()
+    if mark is not None and mark.kind == "stop":
+        stopped_ns = mark.details.get("start_ns", mark.time_ns)
+        return gap_event("daemon", Gap(min(stopped_ns, now_ns), now_ns, "the daemon was stopped"))
     seen = [result.end_ns for result in last_results.values()]
-    seen += [last_event.time_ns] if last_event else []
+    seen += [each.event.time_ns for each in reader.events(limit=1, newest_first=True)]
     if not seen:
         return None
-    clean = last_event is not None and last_event.kind == "stop"
-    reason = (
-        "the daemon was stopped" if clean else "the daemon was down, and had not stopped cleanly"
-    )
-    now_ns = time.time_ns()
-    return gap_event("daemon", Gap(min(max(seen), now_ns), now_ns, reason))
+    ends = [last_results[name].end_ns if name in last_results else 0 for name in station.channels]
+    sources = [f"instruments/{name}" for name in station.instruments]
+    lately_ns = max(seen) - round(2e9 * SUMMED_S)
+    gaps = reader.events(source=sources, kind="gap", since_ns=lately_ns, limit=1, newest_first=True)
+    ends += [each.event.details["end_ns"] for each in gaps]  # later ones may have awaited their sum
+    waited_ns = lately_ns - round(station.estimation.max_delay * 1e9)
+    # Retention may have taken the start.
+    start_ns = min(max(min(ends), waited_ns, mark.time_ns if mark else 0), now_ns)
+    reason = "the daemon was down, and had not stopped cleanly"
+    return gap_event("daemon", Gap(start_ns, now_ns, reason))
+
+
+class GapStorm:
+    """Passes an instrument's gaps on one by one, or summed while they come thick and fast."""
+
+    def __init__(self) -> None:
+        self._came: deque[float] = deque(maxlen=STORM_GAPS)
+        self._sum: Gap | None = None
+        self._count = 0
+        self._due: float | None = None
+
+    @property
+    def is_raging(self) -> bool:
+        return self._due is not None
+
+    def add(self, gap: Gap) -> Gap | None:
+        """The gap, if it is to be recorded now."""
+        now = time.monotonic()
+        if self._due is None and len(self._came) == STORM_GAPS and now - self._came[0] < SUMMED_S:
+            self._due = now + SUMMED_S
+        self._came.append(now)
+        if self._due is None:
+            return gap
+        if (old := self._sum) is not None:
+            count = (
+                None if old.samples is None or gap.samples is None else old.samples + gap.samples
+            )
+            extent = min(old.start_ns, gap.start_ns), max(old.end_ns, gap.end_ns)
+            gap = Gap(*extent, gap.reason, count)
+        self._sum, self._count = gap, self._count + 1
+        return None
+
+    def due(self, *, now: bool = False) -> Gap | None:
+        """The sum of a period that is over. A period without a gap ends the storm."""
+        if self._due is None or not (now or time.monotonic() >= self._due):
+            return None
+        total, count, self._sum, self._count = self._sum, self._count, None, 0
+        self._due = None if total is None else time.monotonic() + SUMMED_S
+        if total is None or count == 1:
+            return total
+        return replace(total, reason=f"the sum of {count:,} gaps; the last: {total.reason}")
 
 
 class ChannelGaps:
@@ -59,7 +119,7 @@ class ChannelGaps:
         reason = "the store could not take more"
         self._refused[channel] = Gap(start_ns, block.end_ns, reason, count + len(block.window))
 
-    def close(self) -> None:
+    def report_refused(self) -> None:
         while self._refused:
             self._report(*self._refused.popitem())
 

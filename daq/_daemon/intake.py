@@ -4,7 +4,7 @@ import asyncio
 from contextlib import aclosing
 
 from daq._config.instrument import Instrument
-from daq._daemon.gaps import gap_event
+from daq._daemon.gaps import SUMMED_S, GapStorm, gap_event
 from daq._daemon.pipeline import Pipeline
 from daq._health import Health
 from daq._records import Event, new_id
@@ -21,6 +21,7 @@ class Intake:
         self._identity = ""
         self._run: str | None = None
         self._expected: tuple[int, float] | None = None
+        self._storm = GapStorm()
         self._stop = asyncio.Event()
         health.starting(self._source)
         self._task = tasks.create_task(self._follow())
@@ -36,6 +37,13 @@ class Intake:
             and set(wanted.inputs) <= set(running.inputs)
         )
 
+    def tick(self) -> None:
+        """Record the gaps that have been summed for long enough."""
+        if self._storm.is_raging:
+            self._record(self._storm.due())
+            if not self._storm.is_raging and self._instrument.name not in self._pipeline.lost:
+                self._health.ok(self._source)
+
     async def stop(self) -> None:
         """Returns once every sample that was read is in the pipeline."""
         self._stop.set()
@@ -50,6 +58,7 @@ class Intake:
                 else:
                     self._note(report)
         self._interrupt("the instrument was restarted with new settings")
+        self._record(self._storm.due(now=True))
 
     def _note(self, report: Gap | Notice | Connected | Lost | Finished) -> None:
         match report:
@@ -57,6 +66,7 @@ class Intake:
                 if identity != self._identity:
                     self._notice(f"connected to {identity}")
                 self._identity = identity
+                self._pipeline.lost.discard(self._instrument.name)
                 self._health.ok(
                     self._source, {"driver": self._instrument.driver, "identity": identity}
                 )
@@ -64,9 +74,13 @@ class Intake:
                 self._notice(message)
             case Gap():
                 self._interrupt()
-                self._health.record(gap_event(self._source, report))
+                self._record(self._storm.add(report))
+                if self._storm.is_raging and self._instrument.name not in self._pipeline.lost:
+                    summed = f"its gaps are summed every {SUMMED_S:g} s"
+                    self._health.fault(self._source, f"keeps losing samples, so {summed}")
             case Lost(message):
                 self._interrupt()
+                self._pipeline.lost.add(self._instrument.name)
                 self._health.fault(self._source, message)
             case Finished():
                 self._notice("has no more samples")
@@ -83,6 +97,10 @@ class Intake:
     def _interrupt(self, pause: str | None = None) -> None:
         self._expected = None
         self._pipeline.interrupt(self._instrument.name, pause)
+
+    def _record(self, gap: Gap | None) -> None:
+        if gap is not None:
+            self._health.record(gap_event(self._source, gap))
 
     def _notice(self, message: str) -> None:
         self._health.record(Event(self._source, "notice", message))

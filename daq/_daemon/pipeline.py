@@ -26,12 +26,13 @@ from daq._health import Health
 from daq._records import Result
 from daq._store.writer import Writer
 from drivers import Block
-from estimators._errors import EstimationError
 
 _DEFAULT_MAX_WORKERS = 8
 
 
 class Pipeline:
+    """`lost` names the instruments that are out of reach just now."""
+
     def __init__(
         self, station: Station, writer: Writer, health: Health, last: Mapping[str, Result]
     ) -> None:
@@ -40,6 +41,7 @@ class Pipeline:
             os.cpu_count() or 1, len(station.channels), _DEFAULT_MAX_WORKERS
         )
         self.pool = Pool(count, station.estimation.max_delay, health, self._deliver)
+        self.lost: set[str] = set()
         self._gaps = ChannelGaps(health, last)
         self._alarms = Alarms(health, last)
         self._streams: dict[str, Overlapper] = defaultdict(Overlapper)
@@ -102,13 +104,16 @@ class Pipeline:
     def tick(self) -> None:
         """Act on what has waited too long."""
         self._settle(now=False)
+        if not self._writer.full:  # the next block, which would also tell, may be days away
+            self._gaps.report_refused()
+            self._health.ok("acquisition")
         self.pool.keep_up()
 
     async def drain(self, timeout_s: float) -> None:
         """Hand everything that was taken to the store."""
         for channel in self._channels.values():
             self._flush(channel)
-        self._gaps.close()
+        self._gaps.report_refused()
         await self.pool.drain(timeout_s)
         for channel_, matcher in self._derived.values():
             self._submit(channel_, matcher.due(now=True))
@@ -117,7 +122,12 @@ class Pipeline:
     def _deliver(self, job: Job, outcome: Outcome) -> None:
         name = job.channel.name
         self._writer.put(self._alarms.judge(outcome.result, job.channel.settings.limits))
-        for derived, matcher in self._users.get(name, ()):
+        if not job.share or name not in self._users:
+            return
+        # A block taken before a reload may be in a unit that the formulas no longer expect.
+        if _units(job.channel) != _units(self._channels.get(name) or self._derived[name][0]):
+            outcome = Outcome(outcome.result)
+        for derived, matcher in self._users[name]:
             lost = self._is_lost(matcher.leader)
             self._submit(derived, matcher.offer(name, Input.of(outcome), leader_lost=lost))
 
@@ -139,9 +149,7 @@ class Pipeline:
     def _is_lost(self, name: str) -> bool:
         if name in self._derived:
             return self._is_lost(self._derived[name][1].leader)
-        instrument = self._channels[name].settings.instrument["name"]
-        condition = self._health.conditions.get(f"instruments/{instrument}")
-        return condition is not None and condition.state == "fault"
+        return self._channels[name].settings.instrument["name"] in self.lost
 
     async def _learn_overlaps(self, instrument: str, block: Block) -> None:
         """Work out each channel's overlap off the event loop, once per settings and rate."""
@@ -154,6 +162,12 @@ class Pipeline:
         # Looked for anew each time, since a reload may come during the wait.
         while channel := next(filter(unknown, self._wired[instrument]), None):
             overlap = 0
-            with suppress(EstimationError):  # each result will then say what is wrong
+            with suppress(Exception):  # each result will then say what is wrong
                 overlap = await asyncio.to_thread(channel.overlap, rate_hz, length)
             self._overlaps[channel.name] = ((channel.stored.id, rate_hz), length, overlap)
+
+
+def _units(channel: MeasuredChannel | DerivedChannel) -> tuple[str, Mapping[str, str]]:
+    """What decides the meaning of a channel's numbers in a formula."""
+    as_input = channel.units_as_input if isinstance(channel, DerivedChannel) else {}
+    return channel.settings.unit, as_input

@@ -197,7 +197,7 @@ class Worker:
             (length,) = HEADER.unpack(await reader.readexactly(HEADER.size))
             replies: list[Reply] = pickle.loads(await reader.readexactly(length))  # noqa: S301
             self._unanswered -= len(replies)
-            self.progress += 1
+            self.progress += len(replies)
             self._answered_at = time.monotonic()
             for token, answer in replies:
                 if self._sent and self._sent[0].token == token:
@@ -205,7 +205,9 @@ class Worker:
                     self._bytes -= job.size
                     outcome = job.unestimated(answer) if isinstance(answer, str) else answer
                     self._deliver(job, outcome)
-            if self._answered_at - self._shed_at > _CALM_S and not self._beyond(0.25):
+            # A new process says hello, which is proof enough only if there is nothing to do.
+            works = replies or not self.waiting
+            if works and self._answered_at - self._shed_at > _CALM_S and not self._beyond(0.25):
                 self._health.ok(self._source)
             self._wake.set()
 

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import signal
+import time
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
@@ -20,10 +21,8 @@ from daq._forward.mqtt import MqttForwarder
 from daq._health import Health
 from daq._records import Event, Result, Settings
 from daq._store.local import LocalStore
-from daq._store.reader import Reader
 from daq._store.writer import Writer
 from estimators._arrays import Floats
-from estimators._errors import EstimationError
 
 log = logging.getLogger("daq")
 
@@ -59,9 +58,7 @@ class _Service:
         self._health = Health(lambda event: self._writer.put(event))
         self._writer: Writer = Writer(store, station.store, self._health)
         last = {name: stored.result for name, stored in store.last_results().items()}
-        with Reader.open(station.store.path) as reader:
-            newest = next(reader.events(limit=1, newest_first=True), None)
-        self._downtime = downtime(last, newest and newest.event)
+        self._downtime = downtime(station, store.reader, last)
         self._pipeline = Pipeline(station, self._writer, self._health, last)
         self._intakes: dict[str, Intake] = {}
         self._stop, self._reload = asyncio.Event(), asyncio.Event()
@@ -145,9 +142,11 @@ class _Service:
     ) -> int:
         """Stop in the order in which data flow. Returns how many items stay unstored."""
         notify("STOPPING=1")
+        began = {"start_ns": time.time_ns()}
         await asyncio.gather(*(intake.stop() for intake in self._intakes.values()))
         await self._pipeline.drain(ESTIMATION_DRAIN_S)
-        self._record("stop", "everything taken has been handed to the store")
+        message = "everything taken has been handed to the store"
+        self._health.record(Event("daemon", "stop", message, began))
         await self._writer.drain(STORE_DRAIN_S)
         unstored = self._writer.waiting
         await asyncio.gather(*(forwarder.drain(FORWARD_DRAIN_S) for forwarder in forwarders))
@@ -163,7 +162,8 @@ class _Service:
         shown = None
         while True:
             clock.check()
-            self._pipeline.tick()
+            for part in (self._pipeline, *self._intakes.values(), self._health):
+                part.tick()
             conditions = self._health.conditions
             faults = [source for source, found in conditions.items() if found.state == "fault"]
             if faults != shown:
@@ -192,7 +192,7 @@ class _Service:
             try:
                 station = await asyncio.to_thread(load_to_run, self._station.path)
                 _check_reloadable(self._station, station)
-            except (DaqError, EstimationError, OSError) as error:
+            except Exception as error:  # whatever is wrong with the file, acquisition goes on
                 self._health.forget("config")  # each refusal answers a request, so each is told
                 self._health.fault("config", f"reload refused, the old settings run on: {error}")
             else:

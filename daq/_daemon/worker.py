@@ -76,6 +76,7 @@ class _Channels:
 def serve(link: socket.socket) -> None:
     channels = _Channels()
     incoming = link.makefile("rb")
+    link.sendall(frame([]))  # says that it has started
     while len(header := incoming.read(HEADER.size)) == HEADER.size:
         requests: list[Request] = pickle.loads(incoming.read(*HEADER.unpack(header)))  # noqa: S301
         replies: list[Reply] = []

@@ -1,5 +1,6 @@
 """The station's own SQLite file: opening it safely, and writing to it."""
 
+import errno
 import fcntl
 import os
 import sqlite3
@@ -27,8 +28,9 @@ OPEN_WAIT_S = 30.0
 # The daemon reports a lock at once, and tries again by itself.
 DAEMON_WAIT_MS = 1000
 ROWS_PER_STATEMENT = 48
+PAGE_BYTES = 8192
 
-_CREATION = ("page_size = 8192", "auto_vacuum = INCREMENTAL")
+_CREATION = (f"page_size = {PAGE_BYTES}", "auto_vacuum = INCREMENTAL")
 _EVERY_CONNECTION = (
     "journal_mode = WAL",
     "synchronous = FULL",  # In WAL mode anything less can lose a commit to a power cut.
@@ -75,7 +77,7 @@ class LocalStore:
                 if exclusive:
                     resources.enter_context(_daemon_lock(path))
             except OSError as error:
-                raise InputError(f"{path}: cannot keep a store here: {error.strerror}") from None
+                raise _no_place(path, error) from None
             store = cls(path, station, exclusive, resources)
             store._resources = resources.pop_all()
             return store
@@ -211,6 +213,15 @@ class LocalStore:
         for start in range(0, len(new), ROWS_PER_STATEMENT):
             some = new[start : start + ROWS_PER_STATEMENT]
             self._sql.execute(_statement(table, len(some)), list(chain.from_iterable(some)))
+
+
+def _no_place(path: Path, error: OSError) -> DaqError:
+    """A full disk may pass, so it is no bad input, after which systemd would not start again."""
+    message = f"{path}: cannot keep a store here: {error.strerror}"
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO):
+        return StoreError(message)
+    folder = os.environ.get("STATE_DIRECTORY")
+    return InputError(f'{message}; set store.path = "{folder}/history.db"' if folder else message)
 
 
 @cache

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self, Unpack
 from sqlalchemy import URL, Connection, Engine, Select, func, select
 
 from daq._errors import InputError
-from daq._records import Settings
+from daq._records import Event, Settings
 from daq._store import tables
 from daq._store.engines import explained, postgresql_engine, postgresql_url, shown, sqlite_engine
 from daq._store.filters import Filters, among, during, following, matching
@@ -177,6 +177,14 @@ class Reader:
             if len(rows) < size:
                 return
             last, limit = rows[-1], None if limit is None else limit - size
+
+    def last_start_or_stop(self) -> Event | None:
+        """In order of arrival, which a step of the clock cannot upset."""
+        e = tables.events.c
+        query = select(tables.events).where(e.source == "daemon", e.kind.in_(("start", "stop")))
+        with self.snapshot() as connection:
+            row = connection.execute(query.order_by((e.pos + 0).desc()).limit(1)).first()
+        return None if row is None else event_from(row).event
 
     def settings(self, settings_id: str) -> Settings | None:
         s = tables.settings.c

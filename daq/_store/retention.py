@@ -19,8 +19,8 @@ FRESH_WAVEFORMS = 5000
 
 _OLDEST = {
     "waveforms": """
-        SELECT r.id, r.pos, r.time_ns,
-               length(w.raw) + coalesce(length(w.estimate), 0) + coalesce(length(w.u), 0)
+        SELECT r.id, r.pos, r.time_ns, length(w.raw) + coalesce(length(w.estimate), 0)
+               + coalesce(length(w.u), 0) + coalesce(length(w.expanded_u), 0)
         FROM daq_waveforms AS w CROSS JOIN daq_results AS r ON r.id = w.result_id
         WHERE r.time_ns < ? ORDER BY w.rowid LIMIT ?""",
     "results": """

@@ -1,5 +1,6 @@
 """The real process through every fault, with each sample accounted for."""
 
+import math
 import os
 import random
 import signal
@@ -10,6 +11,7 @@ from contextlib import closing
 import psutil
 import pytest
 
+from daq._packing import unpack
 from drivers._sim import counter, start_simulator
 from tests.support.cli import daq
 from tests.support.daemon import Station, audit, counting
@@ -135,6 +137,22 @@ def test_a_garbled_line_is_a_counted_gap(tmp_path, logger):
     assert audit(station.store) == [1, 7]
 
 
+def test_a_line_that_keeps_garbling_is_one_fault_and_few_gaps_that_add_up(tmp_path, logger):
+    prelude = "import daq._daemon.gaps as gaps; gaps.SUMMED_S, gaps.STORM_GAPS = 2.0, 3"
+    with Station(tmp_path, counting(logger), prelude=prelude) as station:
+        station.wait_for_results("count")
+        for _ in range(60):
+            logger.inject("garble")
+            time.sleep(0.02)
+        station.wait_for_event("instruments/logger", "recovery")
+        station.stop()
+    raw = [unpack(each.result.waveform.raw) for each in station.results("count", waveforms=True)]
+    missing = raw[-1][-1] - raw[0][0] + 1 - sum(map(len, raw))
+    gaps = station.events("instruments/logger", "gap")
+    assert sum(gap.details["samples"] for gap in gaps) == missing > 2 * len(gaps)
+    assert "keeps losing samples" in station.events("instruments/logger", "fault")[0].message
+
+
 def test_a_full_disk_is_buffered_then_a_counted_gap(tmp_path, logger):
     prelude = "import daq._store.writer as writer; writer.QUEUE_ROWS = 60"
     with Station(tmp_path, counting(logger), prelude=prelude) as station:
@@ -247,6 +265,52 @@ def test_a_dead_worker_is_replaced_and_its_blocks_estimated(tmp_path, logger):
     assert audit(station.store) == []
     assert all(each.result.quantities for each in station.results("count"))
     once(station, "estimation/1")
+
+
+def test_a_worker_that_cannot_start_costs_no_sample(tmp_path, logger):
+    prelude = "import daq._daemon.pool as pool; pool._LAUNCH = 'raise SystemExit(1)'"
+    config = counting(logger, estimation={"max_delay": "1 s"})
+    with Station(tmp_path, config, prelude=prelude) as station:
+        station.wait_for_results("count", 40)
+        station.stop()
+    assert audit(station.store) == []
+    assert all(each.result.flags == ("not_estimated",) for each in station.results("count"))
+    assert [event.kind for event in station.events("estimation/1")] == ["fault"]
+
+
+def test_a_worker_and_a_full_store_recover_though_no_trigger_follows(tmp_path):
+    prelude = "import daq._store.writer as writer; writer.QUEUE_ROWS = 3"
+    with (
+        start_simulator("keysight-infiniivision", tcp=0, trigger_interval_s=math.inf) as scope,
+        Station(tmp_path, counting(scope), prelude=prelude) as station,
+    ):
+        station.wait_for_event("instruments/logger", "notice")
+        station.wait(lambda: station.workers)[0].kill()
+        station.wait_for_event("estimation/1", "recovery")
+        with closing(sqlite3.connect(station.store, timeout=60, isolation_level=None)) as other:
+            other.execute("BEGIN IMMEDIATE")
+            station.wait(lambda: "acquisition: fault" in station.log or scope.inject("trigger"))
+        assert station.wait_for_event("channels/count", "gap").details["samples"]
+        station.wait_for_event("acquisition", "recovery")
+        station.stop()
+
+
+def test_captures_that_a_kill_takes_from_the_queue_lie_within_the_gap(tmp_path):
+    with (
+        start_simulator("keysight-infiniivision", tcp=0, trigger_interval_s=0.05) as scope,
+        Station(tmp_path, counting(scope)) as station,
+    ):
+        station.wait_for_results("count")
+        (worker,) = station.workers
+        worker.suspend()
+        time.sleep(0.5)  # so that captures wait
+        station.reload()
+        station.wait_for_event("daemon", "reload")
+        station.kill()
+        worker.kill()
+        last = station.results("count")[-1].result
+        gap = station.start().wait_for_event("daemon", "gap")
+    assert gap.details["start_ns"] == last.end_ns
 
 
 def test_signals_to_the_workers_too_do_not_spoil_the_drain(tmp_path, logger):

@@ -1,5 +1,7 @@
 """SIGHUP."""
 
+import time
+
 import pytest
 
 from drivers._sim import counter, start_simulator
@@ -65,3 +67,42 @@ def test_a_bad_config_is_refused_and_the_old_one_runs_on(tmp_path, logger):
         station.stop()
     assert audit(station.store) == []
     assert len({each.result.settings_id for each in station.results("count")}) == 1
+
+
+def test_a_block_that_waited_through_a_change_of_unit_is_not_misread(tmp_path, logger):
+    config = counting(logger, derived={"volts": {"formula": "count.mean", "unit": "V"}})
+    with Station(tmp_path, config) as station:
+        station.wait_for_results("volts")
+        (worker,) = station.workers
+        worker.suspend()
+        time.sleep(0.3)  # so that blocks wait
+        config["channels"]["count"] |= {"unit": "mV", "sensitivity": 0.001}
+        station.reload()
+        station.wait_for_event("daemon", "reload")
+        worker.resume()
+        station.wait(lambda: station.results("count")[-1].result.quantities["max"]["unit"] == "mV")
+        station.stop()
+    for count, volts in zip(station.results("count"), station.results("volts"), strict=True):
+        if volts.result.quantities:
+            mean = count.result.quantities["mean"]
+            expected = mean["value"] / {"V": 1, "mV": 1000}[mean["unit"]]
+            assert volts.result.quantities["value"]["value"] == pytest.approx(expected)
+    assert volts.result.quantities
+
+
+def test_a_stream_in_blocks_of_one_sample_keeps_each_through_a_reload(tmp_path):
+    (tmp_path / "table.csv").write_text(TABLE.format(1))
+    with start_simulator(
+        "serial-lines", tcp=0, inputs={1: counter(sample_rate_hz=50)}, block=1
+    ) as slow:
+        config = counting(slow)
+        config["channels"]["count"] = {"instrument": "logger", "unit": "V", "response": "table.csv"}
+        with Station(tmp_path, config) as station:
+            station.wait_for_results("count")
+            config["channels"]["count"]["noise"] = 0.1
+            station.reload()
+            station.wait_for_event("daemon", "reload")
+            station.wait_for_results("count")
+            station.stop()
+    assert audit(station.store) == []
+    assert all(each.result.quantities for each in station.results("count"))

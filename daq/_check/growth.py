@@ -1,48 +1,77 @@
 """How fast a station's store will grow."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 from pydantic import ByteSize
 
+from daq._channel.settings import ChannelSettings
 from daq._cli.columns import aligned
 from daq._config.station import Station
+from daq._store.local import PAGE_BYTES
 
-# A raw sample as float64, its estimate and u as float32; and the rows with their indexes.
-BYTES_PER_SAMPLE = 16
-BYTES_PER_RESULT = 700
-BYTES_PER_QUANTITY = 350
+# Measured on real stores: rows with their indexes, and a source's entry in a quantity's budget.
+BYTES_PER_RESULT = 750
+BYTES_PER_QUANTITY = 130
+BYTES_PER_SOURCE = 30
+_DYNAMIC_SOURCES = 6
 _DAY_S = 86_400
-
-# Samples per second of each input, and blocks per second.
-Rate = tuple[float, float]
 
 
 def growth(station: Station, captured: Mapping[str, int]) -> Iterator[str]:
     """A line per channel. `captured` has the record lengths that instruments were seen to give."""
-    rates: dict[str, Rate | None] = {}
-    lengths: dict[str, int | None] = {}
+    paces: dict[str, float | None] = {}
+    sources: dict[str, int] = {}
+    sizes: dict[str, tuple[float, str]] = {}
     for name, channel in station.channels.items():
-        instrument = station.instruments[channel.settings.instrument["name"]]
-        rates[name] = instrument.settings.nominal_rate()
-        lengths[name] = captured.get(instrument.name)
-    for name, derived in station.derived.items():
-        pace = rates[derived.sources[0]]
-        rates[name], lengths[name] = pace and (0.0, pace[1]), 0
-    rows, total = [], 0.0
-    for name, each in station.all_channels.items():
-        per_result = BYTES_PER_RESULT + BYTES_PER_QUANTITY * len(each.units)
-        if rate := rates[name]:
-            per_day = _DAY_S * (rate[0] * BYTES_PER_SAMPLE + rate[1] * per_result)
-            total += per_day
-            rows.append([f"  {name}", f"{_size(per_day)} a day"])
+        settings = channel.settings
+        instrument = station.instruments[settings.instrument["name"]]
+        rate = instrument.settings.nominal_rate()
+        length = round(rate[0] / rate[1]) if rate else captured.get(instrument.name)
+        paces[name] = rate[1] if rate else None
+        sources[name] = len(settings.static) + (_DYNAMIC_SOURCES if settings.response else 1)
+        size, per_sample = _rows(len(channel.units), sources[name]), _per_sample(settings)
+        if length is None:
+            sizes[name] = size, f", and {per_sample} bytes a sample"
         else:
-            length = lengths[name]
-            one = per_result + BYTES_PER_SAMPLE * (length or 0)
-            more = "" if length is not None else f", and {BYTES_PER_SAMPLE} bytes a sample"
-            rows.append([f"  {name}", f"{_size(one)} a trigger{more}"])
-    triggered = "" if all(rates.values()) else ", and more with each trigger"
+            sizes[name] = size + _in_pages(length * per_sample), ""
+    for name, derived in station.derived.items():
+        paces[name] = paces[derived.sources[0]]
+        sources[name] = len(derived.settings.model["inputs"])
+        sources[name] += sum(sources[channel] for channel in derived.sources)
+        sizes[name] = _rows(1, sources[name]), ""
+    rows, total = [], 0.0
+    for name, (size, more) in sizes.items():
+        if pace := paces[name]:
+            total += _DAY_S * pace * size
+            rows.append([f"  {name}", f"{_size(_DAY_S * pace * size)} a day"])
+        else:
+            rows.append([f"  {name}", f"{_size(size)} a trigger{more}"])
+    triggered = "" if all(paces.values()) else ", and more with each trigger"
     yield f"The store grows by about {_size(total)} per day{triggered}:"
     yield from aligned(rows, "<")
+
+
+def _rows(quantities: int, sources: int) -> int:
+    return BYTES_PER_RESULT + quantities * (BYTES_PER_QUANTITY + sources * BYTES_PER_SOURCE)
+
+
+def _per_sample(settings: ChannelSettings) -> int:
+    """A raw sample takes 8 bytes and its estimate 4. So do u and U, unless constant or implied."""
+    static = settings.static.values()
+    gain = any(term.kind == "gain" for term in static)
+    if not (gain or settings.response or settings.characteristic or settings.jitter_s):
+        return 12
+    return 20 if any(term.dof for term in static) else 16
+
+
+def _in_pages(arrays: int) -> float:
+    """The room that SQLite gives a row: whole overflow pages, and a share of one more page."""
+    size = arrays + 80
+    overflow, local = divmod(size, PAGE_BYTES)
+    return PAGE_BYTES * (
+        overflow + 1 / math.floor(PAGE_BYTES / max(local, 1000 if overflow else 1))
+    )
 
 
 def _size(count: float) -> str:

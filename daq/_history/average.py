@@ -7,6 +7,9 @@ With weights wᵢ that sum to 1, and uᵢⱼ the contribution of source j to res
 A budget holds no signs, so the last sum is exact for an error that pushes every result the same
 way, and an upper bound otherwise. u is that of the average of the inputs that these results
 measured. Their scatter is stated beside it, as it may be a true change of the input.
+
+Noise that the results do not show has not averaged out: a steady input in one step of a converter
+is rounded alike in every record. That part is summed like a shared source.
 """
 
 import math
@@ -17,7 +20,7 @@ from dataclasses import dataclass
 from daq._records import Json, Result
 from estimators._quantity import coverage_factor, effective_dof
 
-# The chance that noise alone is taken for excess scatter.
+# The chance that noise alone is taken for too much scatter, or for too little.
 _FALSE_ALARM = 1e-3
 
 
@@ -48,8 +51,8 @@ class Average:
 class _Sums:
     """One quantity of one channel in one unit. Memory does not grow with the number of results.
 
-    `common` sums the shared sources. A noise source is summed in `open` while its record stays the
-    same, and is then added to `closed` in quadrature.
+    `common` sums every source as if it were shared. A noise source is also summed in `open` while
+    its record stays the same, and is then added to `closed` in quadrature.
     """
 
     def __init__(self, first_ns: int) -> None:
@@ -82,8 +85,8 @@ class _Sums:
         draws, u = _noise_draws(result), quantity["u"]
         noise_variance = 0.0
         for source, part in quantity["budget"].items():
+            self.common[source] += weight * part
             if source not in draws:
-                self.common[source] += weight * part
                 continue
             noise_variance += part**2
             draw, total = self.open.get(source, ("", 0.0))
@@ -102,11 +105,11 @@ class _Sums:
         )
 
     def average(self, channel: str, name: str, unit: str, left_out: int) -> Average:
-        noise = {
-            source: math.sqrt(self.closed[source] + total**2) / self.weight
-            for source, (_, total) in self.open.items()
-        }
         common = {source: total / self.weight for source, total in self.common.items()}
+        noise, shared = {}, self._shared_noise()
+        for source, (_, total) in self.open.items():
+            independent = (self.closed[source] + total**2) / self.weight**2
+            noise[source] = math.sqrt((1 - shared) * independent + shared * common.pop(source) ** 2)
         u_noise = math.hypot(*noise.values())
         systematic = (
             math.hypot(*common.values()) if self.separable else self.systematic / self.weight
@@ -137,16 +140,31 @@ class _Sums:
             u_scatter=u_scatter,
         )
 
-    def _scatter(self, u_noise: float) -> tuple[float | None, float]:
-        from scipy.special import chdtri
+    def _shared_noise(self) -> float:
+        """The share of the noise's variance that the scatter lacks, if that is significant."""
+        if self.n < 2 or self._variance() >= self._variance_of_noise(1 - _FALSE_ALARM):
+            return 0.0
+        return 1 - self._variance() * self.weight / self.noise_spread
 
+    def _scatter(self, u_noise: float) -> tuple[float | None, float]:
         if self.n < 2:
             return None, 0.0
-        count = self.weight**2 / self.weight_squared
-        variance = self.spread / self.weight * count / (count - 1)
-        plausible = chdtri(self.n - 1, _FALSE_ALARM) / (self.n - 1)
-        excess = variance > plausible * self.noise_spread / self.weight
-        return math.sqrt(variance), math.sqrt(max(0.0, variance / count - u_noise**2)) * excess
+        variance = self._variance()
+        unexplained = math.sqrt(max(0.0, variance / self._count() - u_noise**2))
+        return math.sqrt(variance), unexplained * (variance > self._variance_of_noise(_FALSE_ALARM))
+
+    def _count(self) -> float:
+        """The number of results of equal weight that these are worth."""
+        return self.weight**2 / self.weight_squared
+
+    def _variance(self) -> float:
+        return self.spread / self.weight * self._count() / (self._count() - 1)
+
+    def _variance_of_noise(self, chance: float) -> float:
+        """The results' variance that independent noise alone exceeds with this chance."""
+        from scipy.special import chdtri
+
+        return float(chdtri(self.n - 1, chance)) / (self.n - 1) * self.noise_spread / self.weight
 
 
 def _noise_draws(result: Result) -> dict[str, str]:

@@ -26,6 +26,10 @@ def averaged(results, **options):
     return list(Averager(**options).over(results))
 
 
+def noisy(count):
+    return np.random.default_rng(5).normal(5, 1, count)
+
+
 def test_matches_monte_carlo_with_noise_gain_and_offset():
     random = np.random.default_rng(1)
     values, noises = random.uniform(1, 10, 40), random.uniform(0.1, 0.6, 40)
@@ -41,7 +45,7 @@ def test_matches_monte_carlo_with_noise_gain_and_offset():
 
 def test_degrees_of_freedom_match_gtc():
     budget, dofs = {"noise": 1.0, "offset": 0.2, "gain": 0.1}, {"offset": 4}
-    (found,) = averaged(result(5.0, budget, dofs=dofs) for _ in range(50))
+    (found,) = averaged(result(x, budget, dofs=dofs) for x in noisy(50))
     oracle = sum(GTC.ureal(5, 1) for _ in range(50)) / 50 + GTC.ureal(0, 0.2, 4) + GTC.ureal(0, 0.1)
     assert found.u == pytest.approx(oracle.u)
     assert found.dof == math.floor(oracle.df)
@@ -49,13 +53,13 @@ def test_degrees_of_freedom_match_gtc():
 
 
 def test_noise_of_few_degrees_of_freedom_does_not_inflate_k():
-    (found,) = averaged(result(1, {"noise": 1, "gain": 1}, dofs={"noise": 5}) for _ in range(100))
+    (found,) = averaged(result(x, {"noise": 1, "gain": 1}, dofs={"noise": 5}) for x in noisy(100))
     assert found.k == pytest.approx(1.96, abs=0.001)
 
 
 def test_correlated_sources_stay_correlated():
     one = {"variates": {"gain": "response"}}
-    (found,) = averaged(result(1, {"noise": 1, "response": 3, "gain": 4}, **one) for _ in range(4))
+    (found,) = averaged(result(x, {"noise": 1, "response": 3, "gain": 4}, **one) for x in noisy(4))
     assert found.u == pytest.approx(math.hypot(0.5, 7))
 
 
@@ -75,7 +79,7 @@ def test_guaranteed_bounds_stay_guaranteed():
 def test_derived_results_that_share_a_record_share_its_noise():
     budget = {"fast.noise": 1.0, "slow.noise": 1.0, "noise": 1.0}
     uses = [{"inputs": {"fast": f"f{n}", "slow": f"s{n // 8}"}} for n in range(16)]
-    (found,) = averaged(result(1, budget, extras=extras) for extras in uses)
+    (found,) = averaged(result(x, budget, extras=e) for x, e in zip(noisy(16), uses, strict=True))
     assert found.budget == pytest.approx({"fast.noise": 1 / 4, "slow.noise": 2**-0.5, "noise": 1})
 
 
@@ -94,6 +98,18 @@ def test_scatter_beyond_noise_is_stated_but_not_added(spread, excess):
     assert found.scatter == pytest.approx(values.std(ddof=1), rel=1e-5)
     assert found.u_scatter == pytest.approx(excess, rel=0.1)
     assert found.u == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize("dither", [0, 0.05, 1])
+def test_rounding_averages_down_only_as_far_as_noise_dithers_it(dither):
+    """A meter with a step of 1 reads a steady input 100 times."""
+    random, errors, stated = np.random.default_rng(3), [], []
+    for true in random.uniform(0, 1, 150):
+        readings = np.round(true + random.normal(0, dither, 100))
+        (found,) = averaged(result(x, {"noise": math.hypot(dither, 12**-0.5)}) for x in readings)
+        errors.append(found.value - true)
+        stated.append(found.u)
+    assert np.linalg.norm(errors) == pytest.approx(np.linalg.norm(stated), rel=0.15)
 
 
 def test_flagged_results_are_left_out_and_counted_but_failed_limits_are_not():

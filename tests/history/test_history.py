@@ -81,16 +81,24 @@ def test_events(recorded):
     assert (kinds[0], kinds[-1]) == ("start", "stop")
 
 
-def test_only_the_noise_of_stored_results_averages_down(recorded):
+def test_one_record_played_six_times_is_known_no_better_than_once(recorded):
     picked = ("--channel", "shock,force", "--quantity", "max,value")
     single = {each["channel"]: each["quantities"] for each in recorded.json("history", *picked)}
     averages = recorded.json("history", *picked, "--average")
     assert [each["n"] for each in averages] == [6, 6]
     for average in averages:
         one = single[average["channel"]][average["quantity"]]
-        noise = one["budget"].get("noise") or one["budget"]["shock.noise"]
-        assert average["u"] == pytest.approx(math.sqrt(one["u"] ** 2 - noise**2 * 5 / 6))
+        assert average["u"] == pytest.approx(one["u"])
         assert average["dof"] == pytest.approx(one["dof"], rel=0.2)
+
+
+def test_only_the_noise_of_stored_results_averages_down(recorded):
+    picked = ("--channel", "flow", "--quantity", "max")
+    budgets = [each["quantities"]["max"]["budget"] for each in recorded.json("history", *picked)]
+    (average,) = recorded.json("history", *picked, "--average", "--include-flagged")
+    for source, found in average["budget"].items():
+        parts = [budget[source] / len(budgets) for budget in budgets]
+        assert found == pytest.approx(math.hypot(*parts) if source == "noise" else sum(parts))
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", " =1", "\t1", "\r=1"])

@@ -19,6 +19,7 @@ from drivers._settings import MAX_SAMPLES, DriverSettings, require_inputs
 PEAK_DETECT = "peak detection gives pairs of extremes, not samples; choose another acquisition mode"
 NO_DATA = "the oscilloscope sent no data; is the input switched on?"
 _ARMING_S = 0.25
+_FIRST_ARMING_S = 1.0
 
 
 class ScopeSettings(ScpiSettings):
@@ -87,7 +88,9 @@ class Scope(ScpiDriver[S]):
     def _wait_for_stop(self, stopped: Callable[[], bool]) -> int:
         """Wait out a single shot on a model that may at first still report the last one's stop."""
         armed_ns = self.wait_until(lambda: True)
-        if not self._wait_at_most(_ARMING_S, lambda: not stopped()):
+        # An old record can be flagged as stale only once there is another to compare it with.
+        arming_s = _FIRST_ARMING_S if self._last_digest is None else _ARMING_S
+        if not self._wait_at_most(arming_s, lambda: not stopped()):
             return armed_ns
         return self.wait_until(stopped)
 

@@ -64,7 +64,8 @@ class StreamDriver(Driver[S]):
         self._timeline = Timeline(
             settings.sample_rate, settings.block_samples, self._traces, counter
         )
-        self._patience_s = max(settings.timeout, _ROWS_TO_WAIT * per_row / settings.sample_rate)
+        self._row_s = per_row / settings.sample_rate
+        self._patience_s = max(settings.timeout, _ROWS_TO_WAIT * self._row_s)
         self._link: Link | None = None
 
     @abstractmethod
@@ -97,7 +98,9 @@ class StreamDriver(Driver[S]):
             link.close()
 
     def _receive(self, link: Link, parser: Parser) -> Iterator[tuple[Rows, float]]:
-        deadline, heard = time.monotonic() + self._patience_s, False
+        # At first a logger may have to boot, and the parser to learn its lines.
+        patience_s = self._patience_s + _ROWS_TO_WAIT * self._row_s
+        deadline, heard = time.monotonic() + patience_s, False
         while True:
             last_look = self.stopping.is_set()
             overdue = time.monotonic() > deadline
@@ -106,11 +109,12 @@ class StreamDriver(Driver[S]):
             heard = heard or bool(data)
             rows = parser.feed(data) if data else None
             if rows:
-                deadline, heard = arrival_s + self._patience_s, False
+                patience_s = self._patience_s
+                deadline, heard = arrival_s + patience_s, False
                 yield rows, arrival_s
             elif overdue:
                 cause = parser.complaint() if heard else "the instrument is silent"
-                raise InstrumentError(f"no sample for {self._patience_s:g} s: {cause}")
+                raise InstrumentError(f"no sample for {patience_s:.3g} s: {cause}")
             if last_look:
                 raise StoppedError
             # Few large reads cost less than many small ones, and noise must not take a core.

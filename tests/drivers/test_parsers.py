@@ -41,10 +41,10 @@ def parse(parser, data, size=1 << 20):
     ],
 )
 def test_the_forms_of_a_line(line, end):
-    text = end.join(["5", "\x00Logger 2.1 at 115200", "a,b", line, line, "", line, ""])
+    text = end.join(["5", "\x00Logger 2.1 at 115200", "a,b", line, line, "", line, line, ""])
     rows = parse(LineParser([0, 1]), text.encode())
-    assert rows.values[:, 0].tolist() == [[1.5, -20]] * 2
-    assert rows.steps.tolist() == [1, 1]
+    assert rows.values[:, 0].tolist() == [[1.5, -20]] * 3
+    assert rows.steps.tolist() == [1] * 3
 
 
 @pytest.mark.parametrize(
@@ -65,29 +65,57 @@ def test_the_second_column(options, line, value):
 
 
 def test_an_empty_field_keeps_its_place():
-    assert parse(LineParser([2]), b"1,,3,4\n" * 2).values.ravel().tolist() == [3]
+    assert parse(LineParser([2]), b"1,,3,4\n" * 4).values.ravel().tolist() == [3] * 3
 
 
 def test_a_torn_first_line_and_an_unfinished_last_one_are_never_values():
-    assert parse(LineParser([0]), b"34\n1234\n1235\n12").values.ravel().tolist() == [1234, 1235]
+    rows = parse(LineParser([0]), b"33\n1234\n1235\n1236\n12")
+    assert rows.values.ravel().tolist() == [1234, 1235, 1236]
+
+
+@pytest.mark.parametrize(
+    "banner",
+    [b"rate: 200\ngain: 16\nbits: 12\ninputs: 1\n", b"115200 8\n200 1\n", b"load:4,len:9\n" * 3],
+)
+@pytest.mark.parametrize("size", [1, 1000])
+def test_numbers_in_a_banner_are_not_samples(banner, size):
+    rows = parse(LineParser([0]), banner + b"0\n1\n2\n3\n4\n", size)
+    assert rows.values.ravel().tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("form", "odd", "missing"), [(b"%d.5\n", b"4.55.5\n", 2), (b"p: %d.5\n", b"battery: 3.1\n", 1)]
+)
+def test_an_odd_line_in_a_single_column(form, odd, missing):
+    rows = parse(LineParser([0]), b"".join(form % n for n in range(4)) + odd + form % 6)
+    assert rows.values.ravel().tolist() == [1.5, 2.5, 3.5, 6.5]
+    assert rows.steps.tolist() == [1, 1, 1, 1 + missing]
 
 
 @pytest.mark.parametrize(
     ("line", "missing"),
-    [(b"3,", 1), (b"3,\xff", 1), (b"3,1_0", 1), (b"3,3,3", 2), (b"3.1.4,3", 1), (b"x" * 99_000, 1)],
+    [
+        (b"3,", 1),
+        (b"3,\xff", 1),
+        (b"3,1_0", 1),
+        (b"3,3,3", 2),
+        (b"a garbled line", 1),
+        (b"3.1.4,3", 1),
+        (b"x" * 99_000, 1),
+    ],
     ids=lambda value: str(value)[:12],
 )
 def test_a_garbled_line_counts_as_missing(line, missing):
-    rows = parse(LineParser([0, 1]), b"1,1\n2,2\n" + line + b"\n5,5\n", 4096)
-    assert rows.values[:, 0, 0].tolist() == [2, 5]
-    assert rows.steps.tolist() == [1, 1 + missing]
+    rows = parse(LineParser([0, 1]), b"2,2\n" * 4 + line + b"\n5,5\n", 4096)
+    assert rows.values[:, 0, 0].tolist() == [2, 2, 2, 5]
+    assert rows.steps.tolist() == [1, 1, 1, 1 + missing]
 
 
 @given(
     st.sampled_from(["%.6f", "%+09.3f", "%d", "%.0f.", "%.11f", "%g", "%.3e"]),
     st.integers(-3, 6),
     st.sampled_from(["", "-", ".", "+.5", "1.2", "12", "1.2.345", "--1", "1x.000", "1e3", "-0"]),
-    st.integers(2, 299),
+    st.integers(4, 299),
 )
 def test_many_lines_at_once_read_exactly_as_python_reads_each(form, exponent, odd, at):
     values = np.random.default_rng(at).normal(size=300) * 10.0**exponent
@@ -109,9 +137,9 @@ def test_a_line_without_end_takes_bounded_memory():
     st.integers(1, 60),
 )
 def test_each_line_keeps_its_position_in_any_pieces(values, size):
-    lines = [b"0,0", b"0,0", *(b"?" if v is None else b"9,%r" % v for v in values)]
+    lines = [*[b"0,0"] * 4, *(b"?" if v is None else b"9,%r" % v for v in values)]
     rows = parse(LineParser([1]), b"\r\n".join(lines) + b"\r\n", size)
-    expected = [(at, v) for at, v in enumerate([0.0, *values], 1) if v is not None]
+    expected = [(at, v) for at, v in enumerate([0.0] * 3 + values, 1) if v is not None]
     assert list(zip(np.cumsum(rows.steps), rows.values.ravel(), strict=True)) == expected
 
 

@@ -73,6 +73,7 @@ def test_refusals(tmp_path):
     assert "either --tcp" in daq("simulate", "rigol", status=2).stderr
     assert "exists" in daq("simulate", "rigol", "--pty", tmp_path / "mine", status=2).stderr
     assert (tmp_path / "mine").read_text() == "kept"
+    assert "folder" in daq("simulate", "rigol", "--pty", tmp_path / "no" / "tty", status=2).stderr
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert "in use" in daq("simulate", "rigol", "--tcp", port, status=1).stderr

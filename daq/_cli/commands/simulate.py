@@ -60,7 +60,9 @@ def command(
             trigger_interval_s=trigger_interval,
             counter=counter,
         )
-    except (ValueError, FileExistsError, FileNotFoundError) as error:
+    except FileNotFoundError as error:
+        raise InputError(f"--pty: the folder of {pty} does not exist") from error
+    except (ValueError, FileExistsError) as error:
         raise InputError(str(error)) from error
     except OSError as error:
         raise DaqError(f"cannot serve on {pty or f'port {tcp}'}: {error.strerror}") from error

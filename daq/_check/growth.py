@@ -7,6 +7,7 @@ from pydantic import ByteSize
 
 from daq._channel.settings import ChannelSettings
 from daq._cli.columns import aligned
+from daq._config.channel import DYNAMIC_SOURCES
 from daq._config.station import Station
 from daq._store.local import PAGE_BYTES
 
@@ -14,7 +15,6 @@ from daq._store.local import PAGE_BYTES
 BYTES_PER_RESULT = 750
 BYTES_PER_QUANTITY = 130
 BYTES_PER_SOURCE = 30
-_DYNAMIC_SOURCES = 6
 _DAY_S = 86_400
 
 
@@ -29,7 +29,7 @@ def growth(station: Station, captured: Mapping[str, int]) -> Iterator[str]:
         rate = instrument.settings.nominal_rate()
         length = round(rate[0] / rate[1]) if rate else captured.get(instrument.name)
         paces[name] = rate[1] if rate else None
-        sources[name] = len(settings.static) + (_DYNAMIC_SOURCES if settings.response else 1)
+        sources[name] = len(settings.static) + (len(DYNAMIC_SOURCES) if settings.response else 1)
         size, per_sample = _rows(len(channel.units), sources[name]), _per_sample(settings)
         if length is None:
             sizes[name] = size, f", and {per_sample} bytes a sample"
@@ -48,11 +48,14 @@ def growth(station: Station, captured: Mapping[str, int]) -> Iterator[str]:
         else:
             rows.append([f"  {name}", f"{_size(size)} a trigger{more}"])
     triggered = "" if all(paces.values()) else ", and more with each trigger"
-    yield f"The store grows by about {_size(total)} per day{triggered}:"
+    if total:
+        yield f"The store grows by about {_size(total)} per day{triggered}:"
+    else:
+        yield "The store grows with each trigger:"
     yield from aligned(rows, "<")
 
 
-def _rows(quantities: int, sources: int) -> int:
+def _rows(quantities: int, sources: int) -> float:
     return BYTES_PER_RESULT + quantities * (BYTES_PER_QUANTITY + sources * BYTES_PER_SOURCE)
 
 

@@ -176,11 +176,10 @@ def resolve_channel(
     with problems.at(key("noise")):
         found["noise"] = _resolve_noise(config.noise, units)
     static: dict[str, StaticTerm] = {}
-    curve = config.characteristic
     for source, given in config.static.items():
         with problems.at(key(f"static.{source}")):
-            if source in (*_RESERVED, *(curve.parameters if curve else ())):
-                raise EstimationError("this name has a meaning in the budget; choose another")
+            if source in _RESERVED:
+                raise EstimationError("this name has a meaning in every budget; choose another")
             static[source] = resolve_static(given, units)
     quantities = tuple(dict.fromkeys(config.quantities))
     return ChannelSettings(

@@ -35,7 +35,7 @@ class EstimationConfig(Section):
 class _StoreOnly(Section):
     station: Name
     # Validated from an empty table, so that the default path lies beside the config too.
-    store: StoreConfig = Field(default_factory=dict, validate_default=True)  # type: ignore[arg-type]
+    store: StoreConfig = Field(default_factory=dict, validate_default=True)
 
 
 class _StationFile(_StoreOnly):

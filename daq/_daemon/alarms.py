@@ -1,5 +1,6 @@
-"""Remembers each channel's verdicts and calibration state, and records when they change."""
+"""Records when a channel's verdicts change, its calibration expires, or it stops giving values."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 from daq._channel.limits import PASS, judged
@@ -8,12 +9,16 @@ from daq._health import Health
 from daq._records import Event, Result
 from daq._rounding import rounded
 
+# So many results in a row without a value point to the settings, and not to one bad record.
+_FAILURES_TOLD = 10
+
 
 class Alarms:
     def __init__(self, health: Health, last_results: Mapping[str, Result]) -> None:
         self._health = health
         self._verdicts = {n: last.extras.get("alarms", {}) for n, last in last_results.items()}
         self._overdue: set[str] = set()
+        self._failures: Counter[str] = Counter()
 
     def judge(self, result: Result, limits: Mapping[str, Limit]) -> Result:
         channel, source = result.channel, f"channels/{result.channel}"
@@ -30,6 +35,11 @@ class Alarms:
         elif result.samples and channel not in self._overdue:
             self._overdue.add(channel)
             self._health.record(Event(source, "notice", "the calibration is past its due date"))
+        error = result.extras.get("error")
+        self._failures[channel] = self._failures[channel] + 1 if error else 0
+        if self._failures[channel] == _FAILURES_TOLD:
+            message = f"{_FAILURES_TOLD} results in a row have no value: {error}"
+            self._health.record(Event(source, "notice", message))
         return result
 
 

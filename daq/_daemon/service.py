@@ -15,6 +15,7 @@ from daq._daemon.gaps import downtime
 from daq._daemon.intake import Intake
 from daq._daemon.notify import notify, notify_reloading, watchdog_interval_s
 from daq._daemon.pipeline import Pipeline
+from daq._daemon.pool import Worker
 from daq._errors import DaqError, InputError
 from daq._forward.central import CentralForwarder
 from daq._forward.mqtt import MqttForwarder
@@ -60,6 +61,7 @@ class _Service:
         last = {name: stored.result for name, stored in store.last_results().items()}
         self._downtime = downtime(station, store.reader, last)
         self._pipeline = Pipeline(station, self._writer, self._health, last)
+        self._stages: list[Writer | Worker] = [self._writer, *self._pipeline.pool.workers]
         self._intakes: dict[str, Intake] = {}
         self._stop, self._reload = asyncio.Event(), asyncio.Event()
 
@@ -74,8 +76,8 @@ class _Service:
             self._tasks = await stack.enter_async_context(asyncio.TaskGroup())
             self._announce(url)
             forwarding = [self._tasks.create_task(forwarder.run()) for forwarder in forwarders]
-            parts = [self._writer, *self._pipeline.pool.workers]
-            lasting = [*(part.run() for part in parts), self._keep_time(), self._feed_watchdog()]
+            lasting = [stage.run() for stage in self._stages]
+            lasting += [self._keep_time(), self._feed_watchdog()]
             lasting += [observer.watch(self._writer, url)] if observer else []
             running = [self._tasks.create_task(work) for work in lasting]
             reloader = self._tasks.create_task(self._reload_on_request())
@@ -162,8 +164,10 @@ class _Service:
         shown = None
         while True:
             clock.check()
-            for part in (self._pipeline, *self._intakes.values(), self._health):
-                part.tick()
+            self._pipeline.tick()
+            for intake in self._intakes.values():
+                intake.tick()
+            self._health.tick()
             conditions = self._health.conditions
             faults = [source for source, found in conditions.items() if found.state == "fault"]
             if faults != shown:
@@ -175,10 +179,9 @@ class _Service:
         """Fed while each stage is idle or has made progress. A lost instrument is no reason to
         restart the others, so it does not count."""
         interval_s = watchdog_interval_s()
-        stages = [self._writer, *self._pipeline.pool.workers]
         stalled: dict[int, int] = {}
         while interval_s:
-            busy = {n: stage.progress for n, stage in enumerate(stages) if stage.waiting}
+            busy = {n: stage.progress for n, stage in enumerate(self._stages) if stage.waiting}
             if not busy.items() & stalled.items():
                 notify("WATCHDOG=1")
             stalled = busy

@@ -140,6 +140,7 @@ def test_derived_channels_keep_shared_sources_correlated_and_flag_what_they_lack
     }
     with Station(tmp_path, config) as station:
         station.wait(lambda: any(each.result.quantities for each in station.results("mixed")))
+        station.wait_for_event("channels/root", "notice")
         logger.unplug()
         station.wait(lambda: "input_stale" in station.results("mixed")[-1].result.flags)
         station.stop()
@@ -158,13 +159,19 @@ def test_derived_channels_keep_shared_sources_correlated_and_flag_what_they_lack
     assert station.results("mixed")[-1].result.quantities == {}
     assert station.count("root") == station.count("count")
     assert all("sqrt" in each.result.extras["error"] for each in station.results("root"))
+    (notice,) = station.events("channels/root", "notice")
+    assert "sqrt" in notice.message
 
 
 def test_bad_records_are_flagged_in_mqtt_and_sql_and_the_next_is_clean(tmp_path, scope, broker):
     config = {"mqtt": {"port": broker.port}, "instruments": {"scope": scope.settings}}
     config["channels"] = {"shock": SHOCK}
     with Subscriber(broker.port) as subscriber, Station(tmp_path, config) as station:
-        for fault in ("hole", "clip", "zero-interval", "empty"):
+        # Each is awaited, or on a busy machine two faults could fall on one capture.
+        for fault, flag in (("hole", "holes"), ("clip", "clipped")):
+            scope.inject(fault)
+            station.wait(lambda f=flag: any(f in r.result.flags for r in station.results("shock")))
+        for fault in ("zero-interval", "empty"):
             station.wait_for_results("shock")
             scope.inject(fault)
         station.wait_for_results("shock")

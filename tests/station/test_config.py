@@ -135,7 +135,7 @@ def test_a_mistake_is_named(load, keys, message):
 
 
 def test_a_url_in_place_of_a_table_is_not_repeated(load):
-    with pytest.raises(InputError, match="mqtt: should be a table$"):
+    with pytest.raises(InputError, match=r"mqtt: should be a table$"):
         load(top={"mqtt": "mqtt://daq:hunter2@broker.example"})
 
 

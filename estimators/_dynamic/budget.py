@@ -167,6 +167,8 @@ def add_level(ledger: Ledger, inversion: Inversion, noise: Noise) -> None:
     if u**2 > ledger.total("extrapolation"):
         entry.dof = MEAN_DOF
     ledger.add_pattern(entry, "extrapolation.level", np.full(ledger.estimate.size, u))
+    # About a mean of zero, an error of the level reaches the mean square only as its own square.
+    bias.add_power_bias(ledger, "extrapolation", u**2, 1)
     if len(anchor.shapes) > 1:
         tilt = 5 * u * (anchor.shapes[1, inversion.keep] - 0.5)
         ledger.add_pattern(entry, "extrapolation.slope", tilt)

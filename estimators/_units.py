@@ -77,15 +77,15 @@ def parse_unit(text: str) -> "pint.Unit":
 class Scale:
     """A unit in coherent SI terms: a number x in it stands for `factor`·x + `zero`.
 
-    `degrees` marks units made of °C or °F, `angle` those made of an angle. A `logarithmic` unit
-    has no such form, and keeps factor 1 and no dimension.
+    `degrees` marks units made of °C or °F, and `angle` is the power of an angle in it. A
+    `logarithmic` unit has no such form, and keeps factor 1 and no dimension.
     """
 
     factor: float = 1.0
     zero: float = 0.0
     dimension: Dimension = ()
     degrees: bool = False
-    angle: bool = False
+    angle: float = 0
     logarithmic: bool = False
 
 
@@ -108,7 +108,7 @@ def scale_of(text: str) -> Scale:
         zero,
         tuple((name, Fraction(float(power)).limit_denominator(100)) for name, power in powers),
         degrees=bool(re.search("Celsius|Fahrenheit", str(unit))),
-        angle="radian" in str(one.units),
+        angle=dict(one.unit_items()).get("radian", 0),
     )
 
 
@@ -133,7 +133,7 @@ def convert(value: float, source: str, target: str, *, difference: bool = False)
     if have.dimension != want.dimension:
         raise _inconvertible(source, target)
     ratio = have.factor / want.factor
-    if have.angle != want.angle and have.dimension == RATE:
+    if bool(have.angle) != bool(want.angle) and have.dimension == RATE:
         plain = target if have.angle else source
         if "hertz" in str(parse_unit(plain)):
             ratio *= 1 / math.tau if have.angle else math.tau

@@ -35,8 +35,8 @@ def draw(study: Study, path: Path) -> None:
         density.text(0.5, 0.5, "\n".join(reason), ha="center", parse_math=False)
     for axes in (bars, density):
         axes.spines[["top", "right"]].set_visible(False)
-        axes.ticklabel_format(axis="x", scilimits=(-3, 5))
-        axes.locator_params(axis="x", nbins=6)
+        axes.ticklabel_format(axis="x", scilimits=(-3, 5), useOffset=False)
+        axes.locator_params(axis="x", nbins=5)
     title = study.config.description or study.config.formula
     figure.suptitle(" ".join(title.split())[:110], parse_math=False)
     save_picture(figure, path)

@@ -78,11 +78,12 @@ def study_of(config: BudgetConfig) -> Study:
         for name, stated in config.inputs.items()
         if stated.observations and not engine.inputs[name].u
     ]
+    warnings += engine.formula.notes
     warnings += [f"{method} gave no result: {reason}" for method, reason in failed.items()]
     for method, evaluation in found.items():
         warnings += [f"{method}: {_WARNINGS[flag]}" for flag in evaluation.flags]
     rivals = dict(found)
-    for method in {"gum", "gum2"} - found.keys():
+    for method in {"gum", "gum2", "increments"} - found.keys():
         with suppress(EstimationError):
             rivals[method] = engine.evaluate(method, options, {})
     linear = rivals.get("gum")
@@ -99,7 +100,8 @@ def _contradiction(
 ) -> Evaluation | None:
     """A nonlinear method whose value or u is too far from that of a method with a linear u."""
     linear = judged.quantity
-    for rival in (rivals[name] for name in ("gum2", "montecarlo") if name in rivals):
+    # Increments see a kink, as of abs or max, to which derivatives are blind.
+    for rival in (rivals[name] for name in ("gum2", "montecarlo", "increments") if name in rivals):
         if "heavy_tails" in rival.flags:
             continue
         gaps = [rival.quantity.value - linear.value, rival.quantity.u - linear.u]

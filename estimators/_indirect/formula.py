@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from estimators._errors import EstimationError
-from estimators._indirect import kinds, result_unit
+from estimators._indirect import conversions, kinds, result_unit
 from estimators._indirect.graph import Graph, Place
 from estimators._indirect.parser import NAME, Parser, Token, canonical, result_name, tokenize
 from estimators._indirect.program import Program
@@ -29,7 +29,7 @@ class Formula:
     """A function of the variables `names`, each in its own unit, giving a number in `unit`.
 
     `names` are those of `symbols` that the result depends on. `difference` says that the result
-    is a difference of temperatures.
+    is a difference of temperatures. `notes` say how temperatures were read where that was open.
     """
 
     def __init__(
@@ -62,6 +62,7 @@ class Formula:
             self.output, self.difference = self._expressed(term, units)
         except EstimationError as error:
             raise place.error(str(error)) from None
+        self.notes = kinds.readings(term.kind, self.unit, self._terms.from_absolute_zero)
 
     def _read(
         self,
@@ -101,6 +102,7 @@ class Formula:
     def _expressed(self, term: Term, units: list[str]) -> tuple[int, bool]:
         scale = scale_of(self.unit)
         if term.kind.dimension == scale.dimension:
+            conversions.check_not_scaled(term.factors, self.unit, scale)
             return self._terms.in_scale(term, scale).node, term.kind.is_difference
         if not term.kind.dimension and not any(scale_of(unit).dimension for unit in units):
             return term.node, False  # an equation of plain numbers, whose unit is only a label

@@ -95,7 +95,8 @@ def _tidy(weight: float) -> float:
 
 def summed(a: Kind, b: Kind) -> Kind:
     if a.dimension != b.dimension:
-        raise EstimationError(f"the units do not match: {described(a)} and {described(b)}")
+        hint = "" if a.dimension and b.dimension else "; a number may have a unit, as in 20[degC]"
+        raise EstimationError(f"the units do not match: {described(a)} and {described(b)}{hint}")
     celsius, kelvin = _tidy(a.celsius + b.celsius), _tidy(a.kelvin + b.kelvin)
     cancelled = bool(a.celsius + a.kelvin) and celsius + kelvin == 0
     degrees = a.degrees or b.degrees or cancelled
@@ -173,3 +174,19 @@ def zero_in(kind: Kind, scale: Scale) -> float:
             check_countable(kind)
         return kind.celsius * scale.zero
     return 0.0 if kind.is_difference else scale.zero
+
+
+def readings(result: Kind, unit: str, from_absolute_zero: bool) -> list[str]:
+    """What was assumed of temperatures where a difference would have had the same dimension."""
+    notes = []
+    if from_absolute_zero:
+        notes.append(
+            "a temperature in °C or °F was counted from 0 K; if that is meant, write kelvin(T), "
+            "and if it is a difference, give it in 'delta_degC'"
+        )
+    elif scale_of(unit).zero and result == Kind(TEMPERATURE):
+        notes.append(
+            f"the formula's value was taken as counted from 0 K and converted to {unit!r}; for a "
+            "difference or a reading from 0 °C, write 'degC' in the inputs' units, as in 'mV/degC'"
+        )
+    return notes

@@ -56,7 +56,7 @@ def check_turns(unit: str, units: Sequence[str]) -> None:
     else:
         from_hertz = any(each and "hertz" in str(parse_unit(each)) for each in units)
         in_turns = "revolution" in name or "turn" in name
-        doubtful = scale_of(unit).angle and not angular and (from_hertz or in_turns)
+        doubtful = bool(scale_of(unit).angle) and not angular and (from_hertz or in_turns)
     if doubtful:
         raise EstimationError(
             f"a turn is 2π radians, so a result in {unit!r} needs 2*pi in the formula: "

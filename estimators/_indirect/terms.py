@@ -7,16 +7,18 @@ from functools import reduce
 
 from estimators._errors import EstimationError
 from estimators._indirect import kinds
+from estimators._indirect.conversions import Factors
 from estimators._indirect.graph import Graph
 from estimators._indirect.kinds import Kind
 from estimators._indirect.program import ELEMENTARY, Program
 from estimators._indirect.table import Table
-from estimators._units import Scale, scale_of
+from estimators._units import Scale, parse_unit, scale_of
 
 MAX_EXPONENT = 1000
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 
 _CELSIUS_ZERO_K = 273.15
+_PLAIN = Factors()
 _ALIASES = {
     "ln": "log",
     "lg": "log10",
@@ -38,18 +40,23 @@ class Term:
     node: int
     kind: Kind
     constant: float | None = None
+    factors: Factors = _PLAIN
 
 
 class Terms:
-    """Builds terms in one graph. Every refusal is an `EstimationError` without a place."""
+    """Builds terms in one graph. Every refusal is an `EstimationError` without a place.
+
+    `from_absolute_zero` says that a product or power took a °C or °F value in kelvin.
+    """
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
+        self.from_absolute_zero = False
 
     def number(self, value: float) -> Term:
         if not math.isfinite(value):
             raise EstimationError("this number is too large")
-        return Term(self.graph.constant(value), Kind(), value)
+        return Term(self.graph.constant(value), Kind(), value, Factors(value, pis=value == math.pi))
 
     def _apply(self, op: str, kind: Kind, *operands: Term, detail: object = None) -> Term:
         node = self.graph.apply(op, *(term.node for term in operands), detail=detail)
@@ -65,7 +72,11 @@ class Terms:
         scale = scale_of(unit)
         kind = kinds.kind_of(scale, value)
         scaled = self._apply("mul", kind, bare, self.number(scale.factor))
-        return self._apply("add", kind, scaled, self.number(scale.zero))
+        angles = (
+            scale.angle if abs(scale.angle) == 1 and "radian" not in str(parse_unit(unit)) else 0
+        )
+        shifted = self._apply("add", kind, scaled, self.number(scale.zero))
+        return replace(shifted, factors=Factors(angles=angles))
 
     def in_scale(self, term: Term, scale: Scale) -> Term:
         """The number that `term` has in a unit of its dimension."""
@@ -74,7 +85,9 @@ class Terms:
         return self._apply("div", Kind(), shifted, self.number(scale.factor))
 
     def negated(self, term: Term) -> Term:
-        return self._apply("neg", kinds.weighted(term.kind, -1), term)
+        return replace(
+            self._apply("neg", kinds.weighted(term.kind, -1), term), factors=term.factors
+        )
 
     def binary(self, op: str, a: Term, b: Term) -> Term:
         if op == "pow":
@@ -82,13 +95,17 @@ class Terms:
         if op in ("add", "sub"):
             a, b = _alike(a, b)
             kind = kinds.summed(a.kind, kinds.weighted(b.kind, 1 if op == "add" else -1))
-        elif b.constant and not b.kind.dimension:
+            factors = Factors(angles=a.factors.angles or b.factors.angles)
+            return replace(self._apply(op, kind, a, b), factors=factors)
+        exponent = 1 if op == "mul" else -1
+        if b.constant and not b.kind.dimension:
             kind = kinds.weighted(a.kind, b.constant if op == "mul" else 1 / b.constant)
         elif a.constant and not a.kind.dimension and op == "mul":
             kind = kinds.weighted(b.kind, a.constant)
         else:
-            kind = kinds.product(a.kind, b.kind, 1 if op == "mul" else -1)
-        return self._apply(op, kind, a, b)
+            kind = kinds.product(a.kind, b.kind, exponent)
+            self.from_absolute_zero |= a.kind.on_scale or b.kind.on_scale
+        return replace(self._apply(op, kind, a, b), factors=a.factors.times(b.factors, exponent))
 
     def _power(self, base: Term, exponent: Term) -> Term:
         _pure(exponent, "an exponent")
@@ -98,9 +115,12 @@ class Terms:
         if abs(size) > MAX_EXPONENT:
             raise EstimationError(f"an exponent is at most {MAX_EXPONENT} in size, not {size:g}")
         kind = kinds.raised(base.kind, Fraction(size).limit_denominator(10**6))
+        self.from_absolute_zero |= base.kind.on_scale
         if float(size).is_integer():
-            return self._apply("powi", kind, base, detail=int(size))
-        return self._apply("pow", kind, base, exponent)
+            power = self._apply("powi", kind, base, detail=int(size))
+        else:
+            power = self._apply("pow", kind, base, exponent)
+        return replace(power, factors=base.factors.raised(size))
 
     def call(self, name: str, arguments: list[Term]) -> Term:
         op = _ALIASES.get(name, name)

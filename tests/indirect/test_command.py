@@ -119,6 +119,28 @@ def test_slips_that_would_change_the_uncertainty_are_named(text, message):
         config(f"formula = 'x'\n{text}")
 
 
+@pytest.mark.parametrize(
+    ("formula", "unit", "warned"),
+    [
+        ("T / 1[W]", "K/W", True),
+        ("kelvin(T) / 1[W]", "K/W", False),
+        ("(T - 20[degC]) / 1[W]", "K/W", False),
+        ("T + 4[mV] / 0.04[mV/K]", "degC", False),
+        ("T - T + 4[mV] / 0.04[mV/degC]", "degC", False),
+        ("4[mV] / 0.04[mV/K]", "degC", True),
+    ],
+)
+def test_a_temperature_that_may_be_a_difference_is_warned_of(formula, unit, warned):
+    inputs = "inputs.T = { value = 23, u = 0.1, unit = 'degC' }"
+    study = studied(f"formula = '{formula}'\nunit = '{unit}'\n{inputs}", "gum")
+    assert any("from 0 K" in warning for warning in study.warnings) is warned
+
+
+def test_a_kink_within_the_uncertainty_is_reported():
+    study = studied("formula = 'abs(x)'\ninputs.x = { value = 0.1, u = 1 }", "gum")
+    assert "biased" in study.found["gum"].flags
+
+
 def test_equal_observations_are_warned_of():
     study = studied("formula = 'x'\ninputs.x.observations = [1.2, 1.2, 1.2]", "gum")
     assert "all equal" in study.warnings[0]

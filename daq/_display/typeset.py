@@ -2,6 +2,9 @@
 
 import re
 
+from daq._records import Json
+from daq._rounding import rounded
+
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _POWER = re.compile(r"(?:\^|\*\*)(-?\d+)(?![\d.])")
 _MINUS = re.compile(r"-(?=\d)")
@@ -29,3 +32,15 @@ def percent(share: float) -> str:
 def labelled(name: str, unit: str | None) -> str:
     """The label of an axis."""
     return f"{name} ({typeset(unit)})" if unit else name
+
+
+def with_uncertainty(quantity: Json | None) -> str:
+    """As in "(981 ± 12) m/s^2", with the expanded uncertainty."""
+    if quantity is None:
+        return "no value"
+    value, expanded_u = rounded(quantity["value"], quantity["expanded_u"])
+    return f"({value} ± {expanded_u}) {quantity['unit']}".rstrip()
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

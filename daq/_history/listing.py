@@ -9,11 +9,12 @@ from itertools import islice
 from typing import Literal, TypeVar
 
 from daq._cli.output import note
+from daq._display.typeset import counted
 from daq._errors import InputError
 from daq._history.average import Average, Averager
 from daq._history.readings import READING, public_form, reading_rows
 from daq._history.selection import Selection
-from daq._history.text import counted, write_columns, write_csv, write_json
+from daq._history.text import write_columns, write_csv, write_json
 from daq._payload import dumps, event_payload
 from daq._records import Json
 from daq._rounding import rounded

@@ -8,7 +8,6 @@ from typing import TextIO
 from daq._cli.columns import aligned
 from daq._payload import dumps
 from daq._records import Json
-from daq._rounding import rounded
 
 # Some locales split a CSV line at semicolons, so a formula can also start after one.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[-=+@＝＋－＠])|^(?=[\t\r])")
@@ -41,18 +40,6 @@ def write_columns(
     if len(lines) > 1:
         sides = "".join(">" if name in right else "<" for name in names)
         stream.writelines(f"{line}\n" for line in aligned(lines, sides))
-
-
-def with_uncertainty(quantity: Json | None) -> str:
-    """As in "(981 ± 12) m/s^2", with the expanded uncertainty."""
-    if quantity is None:
-        return "no value"
-    value, expanded_u = rounded(quantity["value"], quantity["expanded_u"])
-    return f"({value} ± {expanded_u}) {quantity['unit']}".rstrip()
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _printable(text: str) -> str:

@@ -102,7 +102,7 @@ async def test_any_past_result_can_be_reached(site, bench, page):
 
     await page.get_by_role("searchbox").fill("5")
     await page.keyboard.press("Enter")
-    await expect(page.get_by_role("alert")).to_have_text("Not estimated: 1 samples are invalid")
+    await expect(page.get_by_role("alert")).to_have_text("Not estimated: invalid samples: 1")
     assert (await drawn(page, "waveform", "As read"))["y"][100] is None
     await expect(page.locator(".budget")).to_be_hidden()
 

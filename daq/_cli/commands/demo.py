@@ -1,14 +1,18 @@
 """`daq demo`."""
 
 import logging
+import sys
 
 from daq._cli.options import Duration
+from daq._cli.output import note
 from daq._cli.running import prepare
 
 
 def command(duration: Duration = None) -> None:
     """Run a simulated lab, with nothing to set up."""
     prepare(logging.ERROR)
+    if sys.stderr.isatty():
+        note("Starting...")
     import asyncio
 
     from rich.console import Console

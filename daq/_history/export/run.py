@@ -5,11 +5,11 @@ from pathlib import Path
 
 from daq._cli.output import check_target, note, replacing
 from daq._cli.progress import progress_bar
+from daq._display.typeset import counted
 from daq._errors import InputError
 from daq._history.export.tables import Source
 from daq._history.listing import note_revisions
 from daq._history.selection import Selection
-from daq._history.text import counted
 
 _WRITERS = {".csv": "to_csv", ".parquet": "to_parquet", ".h5": "to_hdf5", ".hdf5": "to_hdf5"}
 

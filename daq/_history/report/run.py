@@ -8,14 +8,13 @@ from pathlib import Path
 import jinja2
 
 from daq._cli.output import note, replacing
-from daq._display.typeset import hertz, percent, typeset
+from daq._display.typeset import counted, hertz, percent, typeset, with_uncertainty
 from daq._errors import InputError
 from daq._history.meanings import flag_meaning
 from daq._history.report.basis import describe_limit
 from daq._history.report.of_period import period_page
 from daq._history.report.of_result import find_result, result_page
 from daq._history.selection import Selection
-from daq._history.text import counted, with_uncertainty
 from daq._rounding import rounded
 from daq._times import iso
 

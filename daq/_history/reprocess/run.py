@@ -9,6 +9,7 @@ from daq._channel.settings import ChannelSettings
 from daq._cli.output import note
 from daq._cli.progress import progress_bar
 from daq._config.station import Station, load_station
+from daq._display.typeset import counted
 from daq._errors import InputError
 from daq._history.readings import public_form
 from daq._history.reprocess.changes import Change
@@ -16,7 +17,7 @@ from daq._history.reprocess.ledger import open_ledger
 from daq._history.reprocess.recompute import Recomputer
 from daq._history.reprocess.summary import Summary
 from daq._history.selection import Request, Selection, select
-from daq._history.text import counted, write_json
+from daq._history.text import write_json
 from daq._payload import result_payload
 from daq._records import Json
 from daq._store.filters import Filters

@@ -5,8 +5,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TextIO, get_args
 
+from daq._display.typeset import counted, with_uncertainty
 from daq._history.reprocess.changes import Change, Status, same_quantity
-from daq._history.text import counted, with_uncertainty, write_columns
+from daq._history.text import write_columns
 from daq._records import Json, Result
 
 MOST_REASONS = 20

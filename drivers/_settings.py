@@ -35,7 +35,10 @@ def _in_unit(unit: str) -> BeforeValidator:
 
 def beside_config(path: str, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return (folder / Path(path).expanduser()).absolute()
+    try:
+        return (folder / Path(path).expanduser()).absolute()
+    except RuntimeError:
+        raise ValueError(f"there is no home folder {Path(path).parts[0]}") from None
 
 
 def _valid_address(text: str, info: ValidationInfo) -> str:

@@ -18,7 +18,7 @@ class CharacteristicError:
 
 @dataclass(frozen=True, slots=True)
 class Linearised:
-    """Samples mapped into the measurand's unit, with d(value)/d(sample) and the map's own errors."""
+    """Samples mapped into the measurand's unit, with d(value)/d(sample) and the map's errors."""
 
     values: Floats
     slope: Floats

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from estimators._errors import EstimationError
 from estimators._response.points import column
@@ -34,8 +35,8 @@ def spectral_uncertainty(
     ideal = reference_sensitivity or 0.0
     if not math.isfinite(ideal):
         raise EstimationError(f"reference_sensitivity must be finite, not {ideal}")
-    departure = response.evaluate(np.fft.rfftfreq(signal.size, 1 / sample_rate_hz)) - ideal
-    power = np.abs(departure * np.fft.rfft(signal)) ** 2
+    departure = response.evaluate(fft.rfftfreq(signal.size, 1 / sample_rate_hz)) - ideal
+    power = np.abs(departure * fft.rfft(signal)) ** 2
     # Every bin but those at 0 Hz and Nyquist stands for a negative frequency too.
     total = power.sum() + power[1 : (signal.size + 1) // 2].sum()
     return math.sqrt(total / (signal.size * sample_rate_hz))

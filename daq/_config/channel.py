@@ -154,16 +154,7 @@ def resolve_channel(
             )
     if config.response is not None:
         with problems.at(key("response")):
-            found["response"] = resolve_response(
-                config.response,
-                input_unit=config.unit or None,
-                output_unit=sensor_output,
-                correlation=DEFAULT_CORRELATION
-                if config.correlation is None
-                else config.correlation,
-                band=config.band,
-                phase=config.phase,
-            )
+            found["response"] = _response(config.response, config, sensor_output)
     if config.sensitivity is not None:
         with problems.at(key("sensitivity")):
             found["sensitivity"] = _sensitivity(config.sensitivity, sensor_output, config.unit)
@@ -204,12 +195,35 @@ def resolve_channel(
     )
 
 
+def _response(
+    response: ResponseConfig, config: EstimatorConfig, output_unit: str | None
+) -> dict[str, Any]:
+    document = resolve_response(
+        response,
+        input_unit=config.unit or None,
+        output_unit=output_unit,
+        correlation=DEFAULT_CORRELATION if config.correlation is None else config.correlation,
+        band=config.band,
+        phase=config.phase,
+    )
+    # Certificates state mV or pC and most recorders write V, so only V needs no saying.
+    expected = document["output_unit"]
+    if output_unit is None and expected and expected not in ("V", document["input_unit"]):
+        raise EstimationError(
+            f"the response gives {expected}, but the samples state no unit; say whether they are "
+            f"in {expected} or another, with the instrument's `unit` or, for a saved record, "
+            "--record-unit"
+        )
+    return document
+
+
 def _sensitivity(amount: float | str, output_unit: str | None, unit: str) -> float:
     value, given = split_quantity(amount) if isinstance(amount, str) else (amount, "")
     if given:
         if output_unit is None:
             raise EstimationError(
-                f"it is in {given}, but the instrument states no unit; give the instrument a `unit`"
+                f"it is in {given}, but the instrument states no unit; give the instrument a "
+                "`unit` or, for a saved record, --record-unit"
             )
         value = convert(value, given, f"({output_unit})/({unit or 1})", difference=True)
     if value == 0:

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pydantic import ValidationInfo, model_validator
 
-from daq._config.base import Section, UnitName, suggest
+from daq._config.base import Section, UnitName, beside_file, suggest
 from daq._errors import InputError
 from estimators._indirect.table import Table
 
@@ -44,7 +44,7 @@ def with_columns(data: Any, keys: tuple[str, ...], info: ValidationInfo) -> Any:
     data = dict(data)
     if not isinstance(name := data.pop("file"), str):
         raise ValueError("file should be a path, in quotes")
-    path = (info.context or {}).get("folder", Path()) / Path(name).expanduser()
+    path = beside_file(Path(name), info)
     try:
         columns = read_columns(path)
     except InputError as error:

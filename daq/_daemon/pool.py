@@ -33,6 +33,8 @@ _CALM_S = 5.0
 _LAUNCH = "from daq._daemon.worker import main; main()"
 # The workers are the parallelism; threads inside the numerical libraries would fight over cores.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# glibc would return each block's arrays to the kernel and fault them in again, which is slower.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 @dataclass(slots=True)
@@ -134,7 +136,7 @@ class Worker:
                     *(sys.executable, "-P", "-c", _LAUNCH, str(theirs.fileno())),
                     pass_fds=[theirs.fileno()],
                     stdin=asyncio.subprocess.DEVNULL,
-                    env=os.environ | _ONE_THREAD,
+                    env=_KEEP_MEMORY | os.environ | _ONE_THREAD,
                     start_new_session=True,
                 )
             try:

@@ -11,7 +11,7 @@ from daq._config.channel import ChannelConfig, EstimatorConfig, resolve_channel
 from daq._errors import InputError
 from daq._files.toml import read_toml
 from estimators._errors import EstimationError
-from estimators._units import convert, parse_unit, scale_of
+from estimators._units import convert, parse_unit
 
 # The station and channel that a result names when it comes from no config.
 NO_STATION, NO_CHANNEL = "local", "record"
@@ -25,8 +25,6 @@ def from_options(options: Mapping[str, Any], record_unit: str | None) -> Measure
         config = validate(EstimatorConfig, {"unit": "", **options}, origin)
         settings = resolve_channel(NO_CHANNEL, config, record_unit, problems, "")
         problems.raise_if_any()
-    if record_unit is None:
-        _refuse_guessed_volts(settings.instrument_unit)
     return MeasuredChannel(settings)
 
 
@@ -53,8 +51,6 @@ def from_config(
     problems = Problems(path)
     settings = resolve_channel(name, config, unit, problems, place, instrument.wiring(config.input))
     problems.raise_if_any()
-    if unit is None:
-        _refuse_guessed_volts(settings.instrument_unit)
     return str(data.get("station", NO_STATION)), MeasuredChannel(settings)
 
 
@@ -74,12 +70,3 @@ def stated_unit(in_file: str | None, option: str | None) -> str | None:
     except EstimationError as error:
         raise InputError(f"--record-unit: {error}") from None
     return in_file or option
-
-
-def _refuse_guessed_volts(expected: str | None) -> None:
-    """For a record without a unit. Certificates state mV and most recorders V: 1000 times apart."""
-    if expected and expected != "V" and scale_of(expected).dimension == scale_of("V").dimension:
-        raise InputError(
-            f"the record does not say whether its samples are in V or in {expected}, as the "
-            f"response is; give --record-unit V or --record-unit {expected}"
-        )

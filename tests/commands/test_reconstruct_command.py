@@ -92,7 +92,7 @@ def test_a_certificate_in_millivolts_does_not_decide_the_records_unit(shock):
     certificate = record.with_name("certificate.csv")
     np.savetxt(certificate, scaled.T, delimiter=",", header=",".join(rows.dtype.names), comments="")
     arguments = ["reconstruct", record, "--response", certificate, "--amplitude-unit", "mV/(m/s^2)"]
-    assert "give --record-unit V or --record-unit mV" in daq(*arguments, status=2).stderr
+    assert "for a saved record, --record-unit" in daq(*arguments, status=2).stderr
     peak = json.loads(daq(*arguments, "--record-unit", "V", "--json").stdout)["quantities"]["max"]
     assert abs(peak["value"] - truth.max()) < peak["expanded_u"]
     record.write_text(record.read_text().replace("value", "value (V)"))

@@ -121,6 +121,7 @@ def test_each_kind_of_static_source_gives_its_textbook_uncertainty(load, source,
         ({"input": 99}, "there is no input 99"),
         ({"instrument": {"driver": "keysight-infinivision"}}, "mean 'keysight-infiniivision'?"),
         ({"instrument": {**SCOPE, "adress": "x"}}, "instruments.i.adress: unknown key"),
+        ({"instrument": {"driver": "replay", "address": "~nobody-here/a"}}, "no home folder"),
         ({"top": {"station": "a/#"}}, "station: 'a/#' is no name"),
         ({"top": {"mqqt": {}}}, "did you mean 'mqtt'?"),
         ({"top": {"channels": 3}}, "channels: should be a table"),
@@ -194,6 +195,9 @@ def test_an_instrument_without_a_unit_is_not_silently_given_one(load):
     logger = {"driver": "serial-lines", "address": "/dev/ttyUSB0", "sample_rate": 10}
     with pytest.raises(InputError, match="states no unit"):
         load(logger)
+    certificate = {"file": str(TABLE), "amplitude_unit": "mV/Pa"}
+    with pytest.raises(InputError, match="gives mV, but the samples state no unit"):
+        load(logger, sensitivity=None, response=certificate)
     channel = load(logger, sensitivity=0.01, noise="2 mV").channels["c"]
     assert "as if it reads V" in channel.settings.assumptions[0]
     assert load({**logger, "unit": "mV"}, noise="2 mV").channels["c"].settings.noise == 2

@@ -102,13 +102,14 @@ def scale_of(text: str) -> Scale:
     if zero:
         factor = float(registry().Quantity(1.0, f"delta_{unit}").to_base_units().magnitude)
     powers: list[tuple[str, Any]] = sorted(unit.dimensionality.items())
+    base_units: dict[str, Any] = dict(one.unit_items())
     return Scale(
         # pint's chain of definitions leaves a rounding error on plain powers of ten.
         short if math.isclose(short := float(f"{factor:.6g}"), factor, rel_tol=1e-15) else factor,
         zero,
         tuple((name, Fraction(float(power)).limit_denominator(100)) for name, power in powers),
         degrees=bool(re.search("Celsius|Fahrenheit", str(unit))),
-        angle=dict(one.unit_items()).get("radian", 0),
+        angle=base_units.get("radian", 0),
     )
 
 

@@ -18,6 +18,7 @@ _SIGNS = {"max": 1.0, "min": -1.0}
 # A flat stretch holds this share of the samples, within this share of the whole swing.
 _FLAT_SHARE = 0.25
 _RIPPLE_SHARE = 0.12
+_LEAST_PLATEAU = 16
 
 
 def add_scatter_bias(ledger: Ledger, source: str, sigma: float, independent: float) -> None:
@@ -53,8 +54,9 @@ def add_ripple_bias(ledger: Ledger, sources: list[str], sigma: float) -> None:
     for extreme in shifts:
         signed = x if extreme == "max" else -x
         at = signed.argmax()
-        flat = signed[signed >= signed[at] - min(5 * math.hypot(min(u[at], most), sigma), widest)]
-        if flat.size >= _FLAT_SHARE * x.size:
+        depth = min(5 * math.hypot(min(u[at], most), sigma), widest)
+        flat = signed[signed >= signed[at] - depth]
+        if flat.size >= _FLAT_SHARE * x.size or _is_plateau(signed, flat.size, depth):
             height = signed[at] - flat.sum() / flat.size
             reach = (signed + 2 * np.minimum(u, most)).max() - signed[at]
             excess = max((height**2 - 9 * sigma**2) / 1.5, (reach / 1.7) ** 2) - u[at] ** 2
@@ -64,7 +66,19 @@ def add_ripple_bias(ledger: Ledger, sources: list[str], sigma: float) -> None:
         _load_extremes(ledger, ledger.entries[largest], f"{largest}.ripple", shifts)
 
 
-def add_power_bias(ledger: Ledger, source: str, variance: float, sign: int) -> None:
+def _is_plateau(x: Floats, count: int, depth: float) -> bool:
+    """Whether the `count` samples within `depth` of the top are a plateau with steep sides.
+
+    Twice the depth takes in 41 % more of a round peak.
+    """
+    if count < _LEAST_PLATEAU:
+        return False
+    return bool(np.count_nonzero(x >= x.max() - 2 * depth) <= 1.15 * count)
+
+
+def add_power_bias(
+    ledger: Ledger, source: str, variance: float, sign: int, variate: str = "power"
+) -> None:
     """The true mean square is that of the estimate plus `sign`·`variance`."""
     measured, x = ledger.measured, ledger.estimate
     for index, name in enumerate(measured.names):
@@ -75,7 +89,7 @@ def add_power_bias(ledger: Ledger, source: str, variance: float, sign: int) -> N
             shift = -sign * variance * x.size * measured.step_s
         else:
             continue
-        ledger.entries[source].loadings[index][f"{source}.power{sign:+}"] = shift
+        ledger.entries[source].loadings[index][f"{source}.{variate}{sign:+}"] = shift
 
 
 def add_envelope(ledger: Ledger, source: str, u: Floats, errors: dict[str, Floats]) -> None:

@@ -41,6 +41,9 @@ def add_link(
             ledger, entry, inversion, conjugates, inversion.filter.knots[link.source]
         )
     entry.load_gram(link.source, gram)
+    if (shrinkage := inversion.grid.shrinkages.get(link.source)) is not None:
+        # It matters at the samples where the first order vanishes, and leaves a mean square alone.
+        entry.add(np.square(inversion.signals(shrinkage * inversion.spectrum)[inversion.keep]))
 
 
 def _tie(
@@ -73,19 +76,16 @@ def _add_knots(
 
 
 def add_extrapolation(ledger: Ledger, inversion: Inversion) -> None:
-    """An error of amplitude and one of phase, each of the relative size `Grid.doubt`."""
-    entry = ledger.entry("extrapolation")
-    if inversion.grid.has_doubt:
-        doubted = inversion.grid.doubt * inversion.spectrum
-        patterns = inversion.signals(np.array([doubted, 1j * doubted]))[:, inversion.keep]
-        ledger.add_pattern(entry, "extrapolation.amplitude", patterns[0])
-        ledger.add_pattern(entry, "extrapolation.phase", patterns[1])
+    """The errors of H where it was not calibrated."""
+    entry, doubts = ledger.entry("extrapolation"), inversion.grid.doubts
+    if doubts.size:
+        patterns = inversion.signals(doubts * inversion.spectrum)[:, inversion.keep]
+        for index, pattern in enumerate(patterns):
+            ledger.add_pattern(entry, f"extrapolation.{index}", pattern)
 
 
 def mostly_uncalibrated(inversion: Inversion) -> bool:
     """Whether most of the estimate's variation lies outside the calibrated band."""
-    if not inversion.grid.has_doubt:
-        return False
     spectrum = inversion.spectrum[1:]
     power = spectrum.real**2 + spectrum.imag**2
     return bool(power @ inversion.grid.outside[1:] > 0.5 * power.sum())

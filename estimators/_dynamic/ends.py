@@ -101,17 +101,26 @@ def predict(values: Floats, cutoff: float, noise_density: float, room: int) -> P
         return Prediction(values[:0], stride, steps, span, scatter * stride, scatter**0.5, 0.0)
     means -= means.sum() / count
     coefficients, innovation = _fitted(means, min(_ORDER, count // 4), noise)
-    # A growing continuation is damped until it stays within reach of what the record shows.
-    limit = 3 * float(np.abs(means).max())
-    known = means[-coefficients.size :, None]
-    for _ in range(40):
-        ahead = np.abs(_run(coefficients, known, steps)[:, 0])
-        if (ahead * _fade(steps)).max() <= limit:
-            break
-        coefficients = coefficients * 0.98 ** np.arange(1, coefficients.size + 1)
+    coefficients = _damped(coefficients, values[-count * stride :], stride, steps)
     drift = min(_drift(means), _drift(values))
     span, density = count * stride, innovation * stride
     return Prediction(coefficients, stride, steps, span, density, drift, scatter * stride, density)
+
+
+def _damped(coefficients: Floats, values: Floats, stride: int, steps: int) -> Floats:
+    """Damp a growing continuation until it stays within reach of what the record shows.
+
+    It is tried on the samples themselves, which may excite what their means do not.
+    """
+    departures = values - values.sum() / values.size
+    known = departures[-coefficients.size * stride :].reshape(-1, stride)
+    limit = 3 * float(np.abs(departures).max())
+    for attempt in range(60):
+        if (np.abs(_run(coefficients, known, steps)).max(axis=1) * _fade(steps)).max() <= limit:
+            return coefficients
+        radius = 0.98 if attempt < 20 else 0.8
+        coefficients = coefficients * radius ** np.arange(1, coefficients.size + 1)
+    return np.zeros(coefficients.size)
 
 
 def _drift(values: Floats) -> float:

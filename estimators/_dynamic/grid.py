@@ -65,16 +65,18 @@ class Grid:
         self.weights[0] = 1 / size
         if size % 2 == 0:
             self.weights[-1] = 1 / size
-        self.doubt = sensor.doubt(self.frequency_hz)
+        doubt, modes = sensor.doubt(self.frequency_hz)
         self.integrates = bool(sensor.blind_order) and not high_pass_hz
         if sensor.blind_order:
             self.inverse[0] = 0
         if high_pass_hz:
-            self._forget_below(high_pass_hz)
-        self.has_doubt = bool(self.doubt.any())
+            doubt = np.hypot(doubt, self._forget_below(high_pass_hz))
+        # Errors of ln H where it was not calibrated, a row for each variate.
+        self.doubts: Complexes = np.array([doubt, 1j * doubt, *modes] if doubt.any() else modes)
         self._modes: dict[str, Complexes] = {}
 
-    def _forget_below(self, high_pass_hz: float) -> None:
+    def _forget_below(self, high_pass_hz: float) -> Floats:
+        """Stop the inverse from integrating, and return the relative error that this makes."""
         lost = np.exp(-np.square(self.frequency_hz / high_pass_hz))
         passed = (1 - lost) ** self.sensor.blind_order
         self.inverse *= passed
@@ -82,7 +84,7 @@ class Grid:
             self.inverse += (1 - passed) / self.sensor.sensitivity
         # What is lost cannot be seen, so the octave above it stands in.
         share = min(1.0, self.sensor.corner_hz / high_pass_hz)
-        self.doubt = np.hypot(self.doubt, 3 * share * np.sqrt(lost))
+        return np.asarray(3 * share * np.sqrt(lost))
 
     def modes(self, link: LinkErrors) -> Iterator[Complexes]:
         """A link's modes on these bins, as rows, in batches of bounded size."""
@@ -95,6 +97,15 @@ class Grid:
             if len(link.modes) <= batch:
                 self._modes[link.source] = rows
             yield rows
+
+    @cached_property
+    def shrinkages(self) -> dict[str, Complexes]:
+        """The second-order effect of each link's phase errors. H has no phase error at 0 Hz."""
+        return {
+            link.source: link.shrinkage(self.frequency_hz) * (self.frequency_hz > 0)
+            for link in self.sensor.links
+            if link.shrinkage and not self.sensor.literally
+        }
 
     @cached_property
     def outside(self) -> Floats:
@@ -184,6 +195,11 @@ class Filter:
             kernel = kernel - np.polyval(fit, position)
         before, after = kernel[1 : size // 2], kernel[: size - size // 2 : -1]
         return tail_of(before, self.grid.sensor), tail_of(after, self.grid.sensor)
+
+    @cached_property
+    def shed(self) -> Floats:
+        """1 − L at the bins under the cutoff."""
+        return 1 - self.passed[: np.count_nonzero(self.passed > 0.5)]
 
     @cached_property
     def removed(self) -> "Removed":

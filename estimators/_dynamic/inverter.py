@@ -172,7 +172,7 @@ class Inverter:
         return self._tuner(values.size).lost(power, noise.density(values.size), cutoff)
 
     def _uncalibrated(self, ledger: Ledger, inversion: Inversion) -> bool:
-        if not inversion.grid.has_doubt:
+        if not inversion.grid.doubts.size and not inversion.grid.outside.any():
             return False
         sources = ["noise", *(link.source for link in self._sensor.links)]
         known = sum(ledger.total(source) for source in sources)

@@ -30,6 +30,9 @@ _BARELY = 60.0
 # A removed signal whose envelope exceeds this multiple of its mean square is an event, not lasting.
 _EVENT = 10
 
+# The low-pass's slowest poles lose this many nepers in a period of the cutoff.
+_RING_DOWN = 2 * math.pi * math.sin(math.pi / 8)
+
 # Less than this share of the noise's variance is not worth looking into.
 _SLIGHT = 0.01
 
@@ -39,7 +42,8 @@ def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lost:
     lasting = lost.far
     if lost.near > _SLIGHT * ledger.total("noise"):
         lasting += lost.near * _persistence(inversion, noise, lost.last_seen)
-    removed = _removed(inversion, noise)
+    limits = _limits(inversion, noise)
+    removed = _removed(inversion, noise, limits)
     envelope = removed.real**2 + removed.imag**2
     even = 0.0
     if lasting:
@@ -48,7 +52,12 @@ def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lost:
         periods = envelope.size * inversion.filter.cutoff
         events = envelope * (envelope > min(_EVENT, periods / _EVENT - 1) * lasting)
         even = max(0.0, lasting - float(weights @ events) / float(weights.sum()))
+    envelope = _with_tails(envelope, inversion.filter.cutoff, 2 * limits[0] ** 2)
     variance = np.maximum(envelope[inversion.keep], even)
+    # The spectrum of a stream's window cannot tell the block's own loss from that of its context.
+    if variance.size == envelope.size:
+        attenuated = _attenuated(inversion, noise)
+        bias.add_power_bias(ledger, "regularization", attenuated, 1, "attenuated")
     if not variance.any():
         return
     ledger.entries["regularization"].variance = variance
@@ -57,6 +66,31 @@ def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lost:
     bias.add_power_bias(ledger, "regularization", ledger.total("regularization"), 1)
     independent = min(1.0, 4 * inversion.filter.cutoff)
     bias.add_scatter_bias(ledger, "regularization", math.sqrt(even), independent)
+
+
+def _with_tails(envelope: Floats, cutoff: float, hidden: float) -> Floats:
+    """A squared envelope, continued where it sinks under `hidden` as the low-pass rings down."""
+    if not envelope.any():
+        return envelope
+    decay = np.arange(envelope.size) * (2 * _RING_DOWN * cutoff)
+    level = np.log(envelope + 1e-300)
+    after = np.maximum.accumulate(level + decay) - decay
+    before = np.maximum.accumulate((level - decay)[::-1])[::-1] + decay
+    tails = np.maximum(after, before) - math.log(hidden + 1e-300)
+    felt = (tails > -10).nonzero()[0]
+    envelope[felt] = np.maximum(envelope[felt], hidden * np.exp(np.minimum(tails[felt], 0)))
+    return envelope
+
+
+def _attenuated(inversion: Inversion, noise: Noise) -> float:
+    """The mean square lost in the pass band. An RMS feels what is too slight to show in a sample.
+
+    It is 2·Σ (1 − L)·(|X|² − noise) over the bins under the cutoff.
+    """
+    shed, spectrum = inversion.filter.shed, inversion.spectrum
+    power = np.square(np.abs(spectrum[: shed.size])) * (2 / inversion.size)
+    scatter = (inversion.filter.power * noise.density(inversion.size))[: shed.size]
+    return 2 * max(0.0, float(shed @ power) / inversion.values.size - float(shed @ scatter))
 
 
 def _persistence(inversion: Inversion, noise: Noise, frequency: float) -> float:
@@ -80,10 +114,9 @@ def _persistence(inversion: Inversion, noise: Noise, frequency: float) -> float:
     return min(1.0, max(0.0, 3 * float(share) - 0.5))
 
 
-def _removed(inversion: Inversion, noise: Noise) -> Complexes:
+def _removed(inversion: Inversion, noise: Noise, limits: Floats) -> Complexes:
     """The analytic signal of the removed part, where it stands out, over the whole record."""
     bands, count = inversion.filter.removed, inversion.values.size
-    limits = _limits(inversion, noise)
     # In units of its limit a band fits single precision, which is ample and twice as fast.
     spectra = np.zeros((limits.size, inversion.size), dtype=np.complex64)
     for spectrum, gain, limit in zip(spectra, bands.gains, limits, strict=True):

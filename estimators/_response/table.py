@@ -13,7 +13,7 @@ from estimators._arrays import Complexes, Floats
 from estimators._errors import EstimationError
 from estimators._response import points, table_errors
 from estimators._response.minimum_phase import MinimumPhase, minimum_phase
-from estimators._response.transfer import KnotErrors, LinkErrors
+from estimators._response.transfer import KnotErrors, LinkErrors, Points
 
 DEFAULT_CORRELATION = 0.5
 
@@ -106,8 +106,11 @@ class Response:
         between = partial(_between, self._frequency_hz)
         acting = [partial(between, mode) for mode in modes if mode.any()]
         variance = self._errors.independent[:2].sum(axis=0) + (np.abs(modes) ** 2).sum(axis=0)
-        table = (self._frequency_hz, self._log_h, variance)
-        return [LinkErrors("response", knots, acting, 0 if modes[0].any() else None, table)]
+        blocks_dc = self._corner_hz is not None
+        table = Points(self._frequency_hz, self._log_h, variance, blocks_dc, self.evaluate)
+        shrinkage = table_errors.shrinkage(self._errors)
+        second = None if shrinkage is None else partial(between, shrinkage)
+        return [LinkErrors("response", knots, acting, 0 if modes[0].any() else None, table, second)]
 
     def draw(self, rng: np.random.Generator, frequency_hz: Floats) -> Complexes:
         """One response that the calibration allows. ln A is normal, so A stays positive."""

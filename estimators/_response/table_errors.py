@@ -17,6 +17,9 @@ from estimators._response.minimum_phase import MinimumPhase
 # Each mode costs a reconstruction one transform.
 MAX_MODES = 100
 
+# A phase uncertainty up to this is propagated well enough to first order.
+_SMALL_RAD = 0.1
+
 
 @dataclass(frozen=True, slots=True)
 class TableErrors:
@@ -81,6 +84,18 @@ def with_minimum_phase(
     if u_relative.size <= MAX_MODES:
         return _assembled(np.hstack([common, own]), own[:, :0], minimum)
     return _assembled(common, own, minimum)
+
+
+def shrinkage(errors: TableErrors) -> Complexes | None:
+    """The RMS of φ²/2 at each point, by which exp(iφ) falls short of 1 + iφ. None if φ is small.
+
+    Independent errors add only their mean, 2/3 of it between points. Common ones scatter too.
+    """
+    common, own = np.square(errors.modes.imag).sum(axis=1), errors.independent[1]
+    if (common + own).max() <= _SMALL_RAD**2:
+        return None
+    size = np.sqrt((common + 2 / 3 * own) ** 2 / 4 + common**2 / 2)
+    return np.asarray(np.minimum(size, 1.0), dtype=complex)
 
 
 def _split(factor: Complexes, share: float) -> tuple[Complexes, Complexes]:

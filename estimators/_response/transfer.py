@@ -27,6 +27,20 @@ class KnotErrors:
     covariance: Floats
 
 
+@dataclass(frozen=True, slots=True)
+class Points:
+    """A table: ln H with a continuous phase, and its whole variance (amplitude plus phase).
+
+    `blocks_dc` says that it declares an amplitude of 0 at 0 Hz. `evaluate` takes it literally.
+    """
+
+    frequency_hz: Floats
+    log_h: Complexes
+    variance: Floats
+    blocks_dc: bool
+    evaluate: Callable[[Floats], Complexes]
+
+
 # One standard deviation of an error that acts on all frequencies at once, at given frequencies.
 Mode = Callable[[Floats], Complexes]
 
@@ -36,15 +50,16 @@ class LinkErrors:
     """The errors of one link of a measuring chain. Knots and modes are mutually independent.
 
     `source` names the link in a budget. `common_amplitude` is the index of the mode with which a
-    recorder's gain may be declared correlated. A table also gives its `points`: their frequencies,
-    ln H with a continuous phase, and the whole variance of ln H (amplitude plus phase).
+    recorder's gain may be declared correlated. A table also gives its `points`.
+    `shrinkage` is the RMS of the second-order effect of large phase errors, relative to H.
     """
 
     source: str
     knots: KnotErrors | None
     modes: Sequence[Mode]
     common_amplitude: int | None = None
-    points: tuple[Floats, Complexes, Floats] | None = None
+    points: Points | None = None
+    shrinkage: Mode | None = None
 
 
 class Transfer(Protocol):

@@ -13,7 +13,6 @@ from tests.support.waveforms import (
     held,
     lag,
     noisy,
-    resonance,
     resonant_table,
     rms,
     through,
@@ -141,6 +140,22 @@ def test_a_signal_that_is_moving_at_the_ends(boundary):
     assert "record_ends" in result.flags
 
 
+def test_a_clean_record_with_a_faint_ripple_is_not_continued_to_infinity():
+    """The ripple alternates from sample to sample, so the means that tune the predictor hide it."""
+    truth = np.sin(np.arange(40_000) / 70)
+    samples = fft.irfft(fft.rfft(truth) * lag(10).evaluate(fft.rfftfreq(truth.size)))
+    result = reconstruct(samples, 1, lag(10), noise=1e-3, cutoff=0.05)
+    assert result.estimate[100:-100] == pytest.approx(truth[100:-100], abs=1e-3)
+    assert result.u[100:-100].max() < 0.02
+
+
+def test_a_slight_loss_in_the_pass_band_counts_in_the_rms():
+    truth, model = np.sin(2 * np.pi * TIME / 20), lag(1, u=0)
+    result = reconstruct(noisy(through(model, truth), 0.05), 1, model, noise=0.05, cutoff=0.1)
+    loss = rms(truth) * (1 - 1 / (1 + (0.05 / 0.1) ** 8))
+    assert result.quantities["rms"].budget["regularization"] == pytest.approx(loss, rel=0.3)
+
+
 def test_flags_stay_away_from_a_quiet_ended_record_within_the_band():
     table = resonant_table(200)
     assert reconstruct(noisy(through(table, gaussian(2000)), 1e-3), 1, table).flags == ()
@@ -161,14 +176,6 @@ def test_a_signal_outside_the_calibrated_band_is_flagged_and_covered(band):
     assert "uncalibrated_band" in result.flags
     assert result.cutoff_hz <= 2 * band[1]
     assert held(result, truth) >= 0.95
-
-
-def test_a_coarse_table_is_doubted_between_its_points():
-    truth = np.sin(2 * np.pi * 0.16 * TIME)
-    samples = noisy(np.fft.irfft(np.fft.rfft(truth) * resonance(np.fft.rfftfreq(2000))), 1e-4)
-    result = reconstruct(samples, 1, resonant_table(12, 0.001, 0.001))
-    assert held(result, truth) >= 0.95
-    assert rms(result.budget["response"]) < 0.1 * rms(result.estimate - truth)
 
 
 def test_harmonics_with_no_phase_are_a_truncated_cosine_series():

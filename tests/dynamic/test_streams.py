@@ -51,18 +51,26 @@ def test_blocks_equal_the_whole_record_uncertainty_included(time_constant, block
     assert joined(blocks, "u")[inner] == pytest.approx(whole.u[inner], rel=0.01)
 
 
-@pytest.mark.parametrize(
-    ("layout", "tolerance"), [(np.linspace(0, 0.5, 200), 0.1), (np.geomspace(1e-4, 0.5, 120), 0.4)]
-)
-def test_blocks_equal_the_whole_record_with_a_table(layout, tolerance):
-    """A table's errors act over longer than the overlap, most so for close points: u is close."""
-    exact = 1 / (1 + 2j * np.pi * layout * 10)
-    table = Response(layout, np.abs(exact), np.angle(exact), 0.01 * np.abs(exact), 0.005)
-    samples = noisy(lagged(INPUT, 10), SIGMA)
-    channel = Reconstructor(1, table, noise=SIGMA, cutoff=0.05)
-    whole, blocks = channel.estimate(samples), blockwise(channel, samples, 250)
-    assert (np.abs(joined(blocks, "estimate") - whole.estimate) / whole.u).max() < 0.2
-    assert joined(blocks, "u")[100:-100] == pytest.approx(whole.u[100:-100], rel=tolerance)
+@pytest.mark.parametrize("layout", [np.linspace(0, 0.5, 200), np.geomspace(1e-4, 0.5, 120)])
+def test_blocks_with_a_table_have_their_own_true_uncertainty(layout):
+    """A table's errors act over longer than the overlap, so u is not that of the whole record."""
+    rng, exact = np.random.default_rng(2), -np.log(1 + 2j * np.pi * layout * 10)
+
+    def channel(log_h):
+        gain = np.exp(log_h.real)
+        table = Response(layout, gain, log_h.imag, 0.01 * gain, 0.005, correlation=0)
+        return Reconstructor(1, table, noise=1e-6, cutoff=0.05, quantities=[])
+
+    def block(channel):
+        return channel.estimate(samples[2600:3500], keep=(400, 500), previous={"block": 100})
+
+    samples, stated = lagged(INPUT, 10), channel(exact)
+    result, whole = block(stated), stated.estimate(samples)
+    assert stated.overlap(100) == 400
+    assert (np.abs(result.estimate - whole.estimate[3000:3100]) / result.u).max() < 0.2
+    errors = rng.normal(size=(300, layout.size, 2)) @ [0.01, 0.005j]
+    scatter = np.std([block(channel(exact + error)).estimate for error in errors], axis=0)
+    assert result.u == pytest.approx(scatter, rel=0.15)
 
 
 def test_the_overlap_may_exceed_the_block_and_is_nothing_for_a_static_channel():

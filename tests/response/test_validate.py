@@ -93,7 +93,7 @@ def test_a_budget_that_is_too_large_holds_but_is_called_cautious():
 
 
 def test_a_phase_error_too_large_to_be_linear_is_caught():
-    found = validated(table(u_phase_rad=0.6, correlation=1))
+    found = validated(table(u_phase_rad=0.6, correlation=1), boundary="periodic")
     assert found.quantities["max"].verdict == found.samples.verdict == "too small"
 
 

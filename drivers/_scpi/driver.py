@@ -16,12 +16,13 @@ from drivers._errors import InstrumentError, RecordError
 from drivers._links.address import parse_address
 from drivers._links.link import Link
 from drivers._links.opening import open_link
-from drivers._scpi.session import Session
+from drivers._scpi.session import Session, is_text
 from drivers._settings import Commands, DriverSettings, Duration, LinkSettings
 
 MAX_REJECTED_IN_A_ROW = 5
 _ERROR_CHECK_S = 1.0
 _MAX_ERRORS = 32
+_TEXT_AT_START = 6
 _POLL_S = (0.001, 0.025)
 
 
@@ -140,6 +141,9 @@ class ScpiDriver(Driver[S]):
             entry = self.scpi.query_optional(self._error_query or "")
             if entry is None or re.match(r'(?i)\+?0+(\D|$)|"?no error', entry):
                 return
+            # A real entry may hold a degree sign, but starts with its number or with words.
+            if not is_text(entry[:_TEXT_AT_START]) or not entry.isprintable():
+                raise InstrumentError(f"{self._error_query} gave noise, not an entry of the queue")
             yield entry[:300]
 
     def _mark_stale(self, block: Block) -> Block:

@@ -16,10 +16,15 @@ MAX_BLOCK_BYTES = 400_000_000
 MAX_REPLY_BYTES = 1 << 16
 _MAX_LIST_BYTES = 1 << 26
 _MAX_PREFIX_BYTES = 64
+_LEAST_AFTER_NOISE = 12
 _OPTIONAL_WAIT_S = 0.3
 _MESSAGE_OPTIONAL_WAIT_S = 2.0
 _NUMBER = re.compile(r"(?:^|\s)([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?) ?([kKMG]?)[A-Za-z/]*$")
 _MULTIPLES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+
+
+def is_text(reply: str) -> bool:
+    return reply.isascii() and reply.isprintable()
 
 
 def number_in(reply: str | None) -> float | None:
@@ -147,7 +152,7 @@ class Session:
     def _identify(self, command: str) -> str:
         """The identity, past any replies that an earlier connection left unread."""
         self._link.discard_input(time.monotonic() + self._timeout_s)
-        identity = None
+        identity, least = None, 1
         with self._asking(command) as deadline:
             for _ in range(10_000):
                 try:
@@ -156,7 +161,10 @@ class Session:
                     if identity is None:
                         raise
                     break
-                if line.isascii() and line.isprintable() and len(line) < 300:
+                if not is_text(line):
+                    # Noise holds short lines of text by chance, and no identity comes before it.
+                    identity, least = None, _LEAST_AFTER_NOISE
+                elif least <= len(line) < 300:
                     identity = line
                     if re.match(r'"?[A-Za-z][^,;]*,', line):
                         break

@@ -103,6 +103,17 @@ async def test_an_unplugged_instrument_leaves_a_gap_and_comes_back(name):
     assert "cannot open" in refusal.message
 
 
+async def test_noise_is_taken_for_neither_an_identity_nor_an_error_queue():
+    with simulate("keysight-infiniivision") as simulator:
+        async with Run(simulator.settings, timeout=0.3) as run:
+            await run.next(Block)
+            simulator.behave("babbling")
+            for _ in range(6):
+                await run.next(Lost)
+    assert len(run.all(Connected)) == 1
+    assert run.all(Notice) == []
+
+
 @every_driver
 @pytest.mark.parametrize("behaviour", ["silent", "babbling"])
 async def test_a_misbehaving_instrument_is_lost_and_recovers(name, behaviour):

@@ -32,6 +32,7 @@ _EVENT = 10
 
 # The low-pass's slowest poles lose this many nepers in a period of the cutoff.
 _RING_DOWN = 2 * math.pi * math.sin(math.pi / 8)
+_RING_PERIODS = 4
 
 # Less than this share of the noise's variance is not worth looking into.
 _SLIGHT = 0.01
@@ -52,8 +53,8 @@ def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lost:
         periods = envelope.size * inversion.filter.cutoff
         events = envelope * (envelope > min(_EVENT, periods / _EVENT - 1) * lasting)
         even = max(0.0, lasting - float(weights @ events) / float(weights.sum()))
-    envelope = _with_tails(envelope, inversion.filter.cutoff, 2 * limits[0] ** 2)
-    variance = np.maximum(envelope[inversion.keep], even)
+    kept = _with_tails(envelope, inversion.keep, inversion.filter.cutoff, 2 * limits[0] ** 2)
+    variance = np.maximum(kept, even)
     # The spectrum of a stream's window cannot tell the block's own loss from that of its context.
     if variance.size == envelope.size:
         attenuated = _attenuated(inversion, noise)
@@ -68,10 +69,14 @@ def add_regularization(ledger: Ledger, inversion: Inversion, noise: Noise, lost:
     bias.add_scatter_bias(ledger, "regularization", math.sqrt(even), independent)
 
 
-def _with_tails(envelope: Floats, cutoff: float, hidden: float) -> Floats:
-    """A squared envelope, continued where it sinks under `hidden` as the low-pass rings down."""
+def _with_tails(envelope: Floats, keep: slice, cutoff: float, hidden: float) -> Floats:
+    """A squared envelope at `keep`, continued under `hidden` as the low-pass rings down."""
+    reach = int(_RING_PERIODS / cutoff)
+    first = max(0, keep.start - reach)
+    envelope = envelope[first : keep.stop + reach].copy()
+    keep = slice(keep.start - first, keep.stop - first)
     if not envelope.any():
-        return envelope
+        return envelope[keep]
     decay = np.arange(envelope.size) * (2 * _RING_DOWN * cutoff)
     level = np.log(envelope + 1e-300)
     after = np.maximum.accumulate(level + decay) - decay
@@ -79,7 +84,7 @@ def _with_tails(envelope: Floats, cutoff: float, hidden: float) -> Floats:
     tails = np.maximum(after, before) - math.log(hidden + 1e-300)
     felt = (tails > -10).nonzero()[0]
     envelope[felt] = np.maximum(envelope[felt], hidden * np.exp(np.minimum(tails[felt], 0)))
-    return envelope
+    return envelope[keep]
 
 
 def _attenuated(inversion: Inversion, noise: Noise) -> float:

@@ -135,11 +135,11 @@ def soak(lab, rng, minutes):
 
 
 def kill(lab, rng, kills):
-    """Nine kills in ten come while results flow, the tenth during start-up."""
+    """One kill in ten comes during start-up, the others once some or all channels deliver."""
     station = lab.station
     for number in range(kills):
         if number % 10:
-            station.wait_for_results("lines", 1)
+            station.wait_for_results("force" if number % 2 else "lines", 1)
         time.sleep(rng.uniform(0, 0.5 if number % 10 else 2))
         station.kill()
         station.start()
@@ -165,6 +165,11 @@ def account(lab):
     for name in ("lines", "frames"):
         missing = audit(station.store, name, name)
         print(f"{name}: {sum(missing):,} samples not taken, in {len(missing)} recorded gaps")
+    derived = {each.result.extras["inputs"]["shock"] for each in station.results("force")}
+    down = [event.details for event in station.events("daemon", "gap")]
+    for each in station.results("shock"):
+        at_ns = each.result.end_ns
+        assert each.result.id in derived or any(g["start_ns"] <= at_ns <= g["end_ns"] for g in down)
     print("every stored result reached the subscriber in order, and the server exactly once")
 
 

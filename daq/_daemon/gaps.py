@@ -38,7 +38,7 @@ def downtime(station: Station, reader: Reader, last_results: Mapping[str, Result
     seen += [each.event.time_ns for each in reader.events(limit=1, newest_first=True)]
     if not seen:
         return None
-    ends = [last_results[name].end_ns if name in last_results else 0 for name in station.channels]
+    ends = [last_results[n].end_ns if n in last_results else 0 for n in station.all_channels]
     sources = [f"instruments/{name}" for name in station.instruments]
     lately_ns = max(seen) - round(2e9 * SUMMED_S)
     gaps = reader.events(source=sources, kind="gap", since_ns=lately_ns, limit=1, newest_first=True)

@@ -1,12 +1,12 @@
 """The whole daemon under load: simulators, full budgets, SQLite and Mosquitto on one machine.
 
     python -m benchmarks.daemon_load stream [--rate 1e6] [--channels 2] [--block 100000] [--auto]
-    python -m benchmarks.daemon_load channels [--channels 100] [--block 100] [--auto | --static]
+    python -m benchmarks.daemon_load channels [--channels 100] [--block 100] [--auto]
     python -m benchmarks.daemon_load latency [--auto]
 
-Every channel has a 200-point table, two static sources and the four default quantities. Noise and
-cutoff are given, unless --auto leaves them to the defaults. `stream` writes 16 bytes a sample to
-the temporary folder.
+Every channel has two static sources, the four default quantities, and by --sensor a 200-point
+table, a model or a plain sensitivity. Noise and cutoff are given, unless --auto leaves them to the
+defaults. `stream` writes up to 20 bytes a sample to the temporary folder.
 """
 
 import argparse
@@ -38,8 +38,14 @@ STATIC = {
 def channel_config(folder, scene, cutoff_hz, options):
     """A channel on the instrument "sim", with the scene's response as a table."""
     config = {"instrument": "sim", "unit": scene.unit, "static": STATIC}
-    if options.static:
+    given = {} if options.auto else {"noise": scene.noise, "cutoff": cutoff_hz}
+    if options.sensor == "static":
         return config | {"sensitivity": scene.sensitivity}
+    if options.sensor == "model":
+        gain = {"value": scene.sensitivity, "u": "0.5 %"}
+        lag = {"value": 200 / scene.sample_rate_hz, "u": "1 %"}
+        model = {"model": "first-order", "gain": gain, "time_constant": lag}
+        return config | {"response": model, **given}
     frequency_hz = np.r_[0, np.geomspace(1e-4, 0.5, 199) * scene.sample_rate_hz]
     response = scene.response(frequency_hz)
     amplitude, phase = np.abs(response), np.unwrap(np.angle(response))
@@ -50,7 +56,6 @@ def channel_config(folder, scene, cutoff_hz, options):
         header="frequency_hz,amplitude,u_amplitude,phase_rad,u_phase_rad",
         comments="",
     )
-    given = {} if options.auto else {"noise": scene.noise, "cutoff": cutoff_hz}
     return config | {"response": "sensor.csv", **given}
 
 
@@ -147,8 +152,10 @@ def main():
     parser.add_argument("--channels", type=int)
     parser.add_argument("--block", type=int)
     parser.add_argument("--auto", action="store_true")
-    parser.add_argument("--static", action="store_true", help="a sensitivity in place of the table")
+    parser.add_argument("--sensor", choices=["table", "model", "static"], default="table")
     options = parser.parse_args()
+    if options.case == "latency" and options.sensor == "model":
+        parser.error("the model is that of the streams' sensor")
     many = options.case == "channels"
     options.channels = options.channels or (100 if many else 2)
     options.block = options.block or (100 if many else 100_000)

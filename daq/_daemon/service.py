@@ -13,6 +13,7 @@ from daq._config.station import Station, load_to_run
 from daq._daemon.clock import ClockWatch
 from daq._daemon.gaps import downtime
 from daq._daemon.intake import Intake
+from daq._daemon.memory import return_freed_memory
 from daq._daemon.notify import notify, notify_reloading, watchdog_interval_s
 from daq._daemon.pipeline import Pipeline
 from daq._daemon.pool import Worker
@@ -77,7 +78,7 @@ class _Service:
             self._announce(url)
             forwarding = [self._tasks.create_task(forwarder.run()) for forwarder in forwarders]
             lasting = [stage.run() for stage in self._stages]
-            lasting += [self._keep_time(), self._feed_watchdog()]
+            lasting += [self._keep_time(), self._feed_watchdog(), return_freed_memory()]
             lasting += [observer.watch(self._writer, url)] if observer else []
             running = [self._tasks.create_task(work) for work in lasting]
             reloader = self._tasks.create_task(self._reload_on_request())

@@ -27,7 +27,7 @@ Item = Result | Event | Settings
 OPEN_WAIT_S = 30.0
 # The daemon reports a lock at once, and tries again by itself.
 DAEMON_WAIT_MS = 1000
-ROWS_PER_STATEMENT = 48
+ROWS_PER_STATEMENT = 32
 PAGE_BYTES = 8192
 
 _CREATION = (f"page_size = {PAGE_BYTES}", "auto_vacuum = INCREMENTAL")
@@ -210,9 +210,13 @@ class LocalStore:
 
     def _insert(self, table: TableClause, new: Sequence[Row]) -> None:
         # Many rows to a statement: `executemany` would queue for the interpreter's lock per row.
-        for start in range(0, len(new), ROWS_PER_STATEMENT):
-            some = new[start : start + ROWS_PER_STATEMENT]
-            self._sql.execute(_statement(table, len(some)), list(chain.from_iterable(some)))
+        # Their numbers are powers of two, since each cached statement keeps its last values.
+        start = 0
+        while start < len(new):
+            count = 2 ** (min(len(new) - start, ROWS_PER_STATEMENT).bit_length() - 1)
+            values = list(chain.from_iterable(new[start : start + count]))
+            self._sql.execute(_statement(table, count), values)
+            start += count
 
 
 def _no_place(path: Path, error: OSError) -> DaqError:

@@ -4,6 +4,7 @@ import logging
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from typing import Any
 
 from daq._errors import InputError
 
@@ -31,11 +32,24 @@ async def embedded_broker(preferred_port: int) -> AsyncIterator[int]:
             },
         }
     )
+    _keep_subscriptions_apart(broker)
     await broker.start()
     try:
         yield port
     finally:
         await broker.shutdown()
+
+
+def _keep_subscriptions_apart(broker: Any) -> None:
+    """amqtt 0.12 sends a new client the retained messages of everybody's subscriptions."""
+    publish = broker._publish_retained_messages_for_subscription
+
+    async def publish_own(subscription: tuple[str, int], session: Any) -> None:
+        subscribers = broker._subscriptions.get(subscription[0], ())
+        if any(each.client_id == session.client_id for each, _ in subscribers):
+            await publish(subscription, session)
+
+    broker._publish_retained_messages_for_subscription = publish_own
 
 
 def _available(port: int) -> int:

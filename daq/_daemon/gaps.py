@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from daq._channel.segment import Segment
 from daq._config.station import Station
+from daq._display.typeset import counted
 from daq._health import Health
 from daq._records import Event, Result
 from daq._store.reader import Reader
@@ -18,7 +19,7 @@ STORM_GAPS, SUMMED_S = 10, 10.0
 
 
 def gap_event(source: str, gap: Gap) -> Event:
-    count = "" if gap.samples is None else f"{gap.samples:,} sample{'s' * (gap.samples != 1)}, "
+    count = "" if gap.samples is None else f"{counted(gap.samples, 'sample')}, "
     extent = f"{count}{(gap.end_ns - gap.start_ns) / 1e9:.6g} s from {iso(gap.start_ns)}"
     details = {"start_ns": gap.start_ns, "end_ns": gap.end_ns, "samples": gap.samples}
     return Event(source, "gap", f"{gap.reason} ({extent})", details)

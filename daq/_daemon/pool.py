@@ -25,7 +25,7 @@ from daq._health import Health
 
 MAX_QUEUED_BYTES = 256 * 2**20
 _JOB_BYTES = 4096
-_BATCH_JOBS = 32
+_MAX_UNANSWERED = 64
 _BATCH_BYTES = 2**20
 _MAX_DEATHS_PER_JOB = 2
 _RESTART_S = 0.5
@@ -185,7 +185,7 @@ class Worker:
         size = 0
         if self._unanswered == 0:
             self._answered_at = time.monotonic()
-        while self._unsent and size < _BATCH_BYTES and self._unanswered < 2 * _BATCH_JOBS:
+        while self._unsent and size < _BATCH_BYTES and self._unanswered < _MAX_UNANSWERED:
             if self._sent and (self._unsent[0].deaths or self._sent[-1].deaths):
                 break
             batch.append(self._unsent.popleft())
